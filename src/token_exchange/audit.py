@@ -1,0 +1,71 @@
+"""One log line and one set of counts for each attempt. Neither has room for a token or a name."""
+
+import json
+import logging
+import traceback
+from dataclasses import asdict, dataclass
+from typing import TextIO
+
+from aws_lambda_powertools import Logger
+from aws_lambda_powertools.metrics import EphemeralMetrics, MetricUnit
+
+from token_exchange.errors import Reason
+
+METRICS_NAMESPACE = "HaiiloTokenExchange"
+
+# The template's alarms watch these.
+_REASON_METRICS = {
+    Reason.KEY_UNAVAILABLE: "KeyHostDown",
+    Reason.STORAGE_UNAVAILABLE: "StorageFailed",
+    Reason.SIGNING_UNAVAILABLE: "SigningFailed",
+}
+
+
+@dataclass
+class Attempt:
+    """What is known of one request. Each check fills in what it has established."""
+
+    request_id: str = ""
+    route: str | None = None
+    outcome: str = "ok"
+    reason: Reason | None = None
+    token_hash: str | None = None
+    key_source: str | None = None
+    # Set only once the signature is good, so that no stranger writes into the log.
+    issuer: str | None = None
+    tenant_id: str | None = None
+
+
+class Audit:
+    def __init__(self, service: str, stream: TextIO) -> None:
+        self._service = service
+        self._stream = stream
+        self._logger = Logger(service=service, stream=stream, location=None)
+        # At DEBUG these print whole replies from KMS: signatures and data keys.
+        for library in ("boto3", "botocore", "urllib3"):
+            logging.getLogger(library).setLevel(logging.WARNING)
+
+    def record(self, attempt: Attempt) -> None:
+        self._logger.info("attempt", extra=asdict(attempt))
+        names = [attempt.outcome.title()]
+        if attempt.reason in _REASON_METRICS:
+            names.append(_REASON_METRICS[attempt.reason])
+        if attempt.key_source == "stale":
+            names += ["StaleKeyUsed", "KeyHostDown"]
+        self.count(*dict.fromkeys(names))
+
+    def count(self, *names: str) -> None:
+        # The service is the only dimension: one that callers chose would let them run up the bill.
+        metrics = EphemeralMetrics(service=self._service, namespace=METRICS_NAMESPACE)
+        for name in names:
+            metrics.add_metric(name, MetricUnit.Count, 1)
+        self._stream.write(json.dumps(metrics.serialize_metric_set()) + "\n")
+        self._stream.flush()
+
+    def outside_failure(self, failure: str) -> None:
+        self._logger.warning(failure)
+
+    def bug(self, error: Exception, request_id: str) -> None:
+        # Where, but not the message, which may quote the input.
+        frames = [f"{f.filename}:{f.lineno}" for f in traceback.extract_tb(error.__traceback__)]
+        self._logger.error(type(error).__name__, extra={"request_id": request_id, "frames": frames})

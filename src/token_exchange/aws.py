@@ -1,0 +1,56 @@
+"""Calls to AWS: bounded in time, and failing in one way."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from botocore.config import Config
+from botocore.exceptions import ClientError
+
+from token_exchange.deadline import finish_within
+from token_exchange.errors import Outage, Reason
+
+# Two attempts and the pause between them fit into CALL_SECONDS.
+CALL_SECONDS = 4
+CLIENT_CONFIG = Config(
+    connect_timeout=1,
+    read_timeout=1.5,
+    retries={"mode": "standard", "total_max_attempts": 2},
+)
+
+# Gives the boto3 client for a service name.
+Clients = Callable[[str], Any]
+
+
+class ConditionFailed(Exception):
+    """DynamoDB did not write, because another writer came first."""
+
+
+@dataclass(frozen=True)
+class AwsService:
+    client: Any
+    outage_reason: Reason
+    report_failure: Callable[[str], None]
+
+    def call(self, operation: str, **parameters: Any) -> dict[str, Any]:
+        method = getattr(self.client, operation)
+        try:
+            return finish_within(CALL_SECONDS, lambda: dict(method(**parameters)))
+        except ClientError as error:
+            if _lost_a_race(error.response):
+                raise ConditionFailed from None
+            # The code alone: AWS's messages name accounts and roles.
+            cause = error.response.get("Error", {}).get("Code") or "an error without a code"
+        except Exception as error:  # noqa: BLE001 - a garbled reply can raise anything
+            cause = type(error).__name__
+        failure = f"{self.client.meta.service_model.service_id} {operation} failed ({cause})"
+        self.report_failure(failure)
+        raise Outage(self.outage_reason, f"{failure}. Try again.")
+
+
+def _lost_a_race(response: dict[str, Any]) -> bool:
+    codes = {response.get("Error", {}).get("Code")}
+    codes.update(reason.get("Code") for reason in response.get("CancellationReasons", ()))
+    return not codes.isdisjoint(
+        {"ConditionalCheckFailedException", "ConditionalCheckFailed", "TransactionConflict"}
+    )

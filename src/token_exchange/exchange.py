@@ -1,0 +1,46 @@
+"""A Haiilo init token in, a backend token out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from token_exchange.audit import Attempt
+from token_exchange.deadline import in_background
+from token_exchange.errors import Outage
+from token_exchange.haiilo.verifier import Verifier
+from token_exchange.storage.used_tokens import TokenUse, UsedTokens
+from token_exchange.tenants.admission import Admission
+from token_exchange.tokens.claims import TokenPolicy
+from token_exchange.tokens.signer import Signer
+
+
+@dataclass(frozen=True)
+class Exchange:
+    verifier: Verifier
+    admission: Admission
+    policy: TokenPolicy
+    used_tokens: UsedTokens
+    signer: Signer
+    clock: Callable[[], float]
+
+    def run(self, init_token: str, own_url: str, attempt: Attempt) -> str:
+        use, payload = self.check(init_token, own_url, attempt)
+
+        # Recording and signing take a round trip each, so they run side by side.
+        recording = in_background(lambda: self.used_tokens.record(use))
+        try:
+            try:
+                backend_token = self.signer.sign(payload)
+            finally:
+                recording.result()  # Raises unless this request is the token's one use.
+        except Outage:
+            self.used_tokens.release(use)  # Nothing was issued, so a retry is no replay.
+            raise
+        attempt.outcome = "issued"
+        return backend_token
+
+    def check(self, init_token: str, own_url: str, attempt: Attempt) -> tuple[TokenUse, bytes]:
+        """Every check but the one for replays. It does not use the token up."""
+        init = self.verifier.verify_init(init_token, attempt)
+        self.admission.check(init.tenant_id, init.issuer)
+        claims = self.policy.claims_for(init, own_url, self.clock())
+        return TokenUse(init.fingerprint, init.expires_at), self.signer.encode_payload(claims)

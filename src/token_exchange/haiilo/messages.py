@@ -1,0 +1,61 @@
+"""What Haiilo's tokens are called and what they hold.
+
+Names marked "inferred" are in neither Haiilo's docs nor its adapter. If a live tenant shows
+others, this file is the one to change.
+"""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from token_exchange.jws import Claims
+
+INIT_SUBJECT = "init"
+INIT_TENANT_CLAIM = "ctx.tenantId"
+INIT_USER_CLAIM = "ctx.userId"
+
+EVENT_TENANT_CLAIM = "tenantId"
+EVENT_PLUGIN_CLAIM = "pluginId"
+EVENT_WIDGET_CLAIM = "instanceId"  # Inferred.
+
+
+class EventKind(StrEnum):
+    """The last part of the event's route and (inferred) its token's `sub`."""
+
+    INSTALL = "install"
+    UNINSTALL = "uninstall"
+    INSTANCE_ADD = "instance_add"  # Inferred.
+    INSTANCE_REMOVE = "instance_remove"  # Inferred.
+
+    @property
+    def removes(self) -> bool:
+        return self in (EventKind.UNINSTALL, EventKind.INSTANCE_REMOVE)
+
+    @property
+    def is_about_a_widget(self) -> bool:
+        return self in (EventKind.INSTANCE_ADD, EventKind.INSTANCE_REMOVE)
+
+
+@dataclass(frozen=True)
+class VerifiedInit:
+    """An init token that passed every check of `Verifier`, which alone makes these."""
+
+    fingerprint: str
+    issuer: str
+    tenant_id: str
+    user_id: str
+    expires_at: float
+    claims: Claims = field(repr=False)
+
+
+@dataclass(frozen=True)
+class LifecycleEvent:
+    """Made from a verified token, or by an operator who has access to the table anyway."""
+
+    id: str
+    kind: EventKind
+    issuer: str
+    tenant_id: str
+    plugin_id: str
+    instance_id: str | None = None
+    issued_at: float | None = None
+    expires_at: float | None = None

@@ -1,0 +1,154 @@
+"""Turns a token into something that can be trusted, or refuses it."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+from token_exchange.audit import Attempt
+from token_exchange.errors import Reason, Refusal, quoted
+from token_exchange.haiilo import messages
+from token_exchange.haiilo.messages import EventKind, LifecycleEvent, VerifiedInit
+from token_exchange.jws import (
+    Claims,
+    UnverifiedToken,
+    check_validity_period,
+    parse_token,
+    time_claim,
+)
+from token_exchange.keys.cache import KeyCache
+from token_exchange.keys.pinned import Pin, pinned_keys
+from token_exchange.keys.whitelist import check_jku
+from token_exchange.origins import OriginPatterns, canonical_origin
+
+# For an event without `exp`: long enough for Haiilo's retries, and not forever.
+MAX_EVENT_AGE_SECONDS = 24 * 3600
+MAX_ID_BYTES = 256
+
+
+@dataclass(frozen=True)
+class _Signed:
+    fingerprint: str
+    issuer: str
+    claims: Claims
+
+
+@dataclass(frozen=True)
+class Verifier:
+    pins: Sequence[Pin]
+    jku_hosts: Collection[str]
+    key_cache: KeyCache
+    allowed_issuers: OriginPatterns
+    leeway: int
+    clock: Callable[[], float]
+
+    def verify_init(self, token: str, attempt: Attempt) -> VerifiedInit:
+        signed = self._verify(token, messages.INIT_SUBJECT, attempt)
+        attempt.tenant_id = _id_claim(signed.claims, messages.INIT_TENANT_CLAIM)
+        expires_at = time_claim(signed.claims, "exp")
+        if expires_at is None:
+            raise _missing("exp")
+        return VerifiedInit(
+            fingerprint=signed.fingerprint,
+            issuer=signed.issuer,
+            tenant_id=attempt.tenant_id,
+            user_id=_id_claim(signed.claims, messages.INIT_USER_CLAIM),
+            expires_at=expires_at,
+            claims=signed.claims,
+        )
+
+    def verify_event(self, token: str, kind: EventKind, attempt: Attempt) -> LifecycleEvent:
+        signed = self._verify(token, kind, attempt)
+        claims = signed.claims
+        attempt.tenant_id = _id_claim(claims, messages.EVENT_TENANT_CLAIM)
+        issued_at, expires_at = time_claim(claims, "iat"), time_claim(claims, "exp")
+        oldest = self.clock() - MAX_EVENT_AGE_SECONDS - self.leeway
+        if expires_at is None and issued_at is not None and issued_at < oldest:
+            raise Refusal(Reason.TOKEN_EXPIRED, "The event has no 'exp' and is over 24 hours old.")
+        return LifecycleEvent(
+            id=signed.fingerprint,
+            kind=kind,
+            issuer=signed.issuer,
+            tenant_id=attempt.tenant_id,
+            plugin_id=_id_claim(claims, messages.EVENT_PLUGIN_CLAIM),
+            instance_id=(
+                _id_claim(claims, messages.EVENT_WIDGET_CLAIM) if kind.is_about_a_widget else None
+            ),
+            issued_at=issued_at,
+            expires_at=expires_at,
+        )
+
+    def _verify(self, text: str, subject: str, attempt: Attempt) -> _Signed:
+        token = parse_token(text)
+        attempt.token_hash = token.fingerprint
+        # The signature comes before any claim, so a stranger cannot probe who our customers are.
+        attempt.key_source = self._check_signature(token)
+        claims = token.unverified_claims
+
+        attempt.issuer = _origin_of(claims.get("iss"))
+        check_validity_period(claims, self.clock(), self.leeway)
+        # One key signs logins, events and other messages. Only `sub` tells them apart.
+        if _required(claims, "sub") != subject:
+            raise Refusal(
+                Reason.WRONG_TOKEN_KIND,
+                f"This route takes tokens whose 'sub' is '{subject}', not {quoted(claims['sub'])}.",
+            )
+        # And it signs for every tenant: a good signature does not make one our customer.
+        issuer = check_issuer(_required(claims, "iss"), self.allowed_issuers)
+        return _Signed(token.fingerprint, issuer, claims)
+
+    def _check_signature(self, token: UnverifiedToken) -> str:
+        pinned = pinned_keys(self.pins, _origin_of(token.unverified_claims.get("iss")))
+        if token.is_signed_by(pinned):
+            return "pinned"
+        jku = token.unverified_header.get("jku")
+        if jku is not None:
+            return self.key_cache.verify(token, check_jku(jku, self.jku_hosts))
+        if pinned:
+            raise token.mismatch_with(pinned)
+        raise Refusal(
+            Reason.KEY_NOT_FOUND,
+            "The token has no 'jku', and no key is pinned for its issuer. "
+            "See PINNED_KEYS_FILE and BUILT_IN_KEYS.",
+        )
+
+
+def check_issuer(issuer: object, allowed: OriginPatterns) -> str:
+    origin = _origin_of(issuer)
+    if origin is None or origin not in allowed:
+        raise Refusal(
+            Reason.ISSUER_NOT_ALLOWED,
+            f"The issuer, {quoted(issuer)}, is not an HTTPS origin in ALLOWED_ISSUERS. "
+            "If this tenant is your customer, add it there.",
+        )
+    return origin
+
+
+def is_id(value: object) -> bool:
+    return (
+        isinstance(value, str) and value.isprintable() and 0 < len(value.encode()) <= MAX_ID_BYTES
+    )
+
+
+def _origin_of(issuer: object) -> str | None:
+    return canonical_origin(issuer) if isinstance(issuer, str) else None
+
+
+def _required(claims: Claims, name: str) -> object:
+    value = claims.get(name)
+    if value is None or (isinstance(value, str) and not value.strip()):
+        raise _missing(name)
+    return value
+
+
+def _id_claim(claims: Claims, name: str) -> str:
+    value = _required(claims, name)
+    if not is_id(value):
+        raise Refusal(
+            Reason.MALFORMED_TOKEN,
+            f"The token's '{name}' is not printable text of at most {MAX_ID_BYTES} bytes.",
+        )
+    return str(value)
+
+
+def _missing(name: str) -> Refusal:
+    hint = " Ask for it in the manifest's context." if name.startswith("ctx.") else ""
+    return Refusal(Reason.MISSING_CLAIM, f"The token has no '{name}'.{hint}")

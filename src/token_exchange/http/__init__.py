@@ -1,0 +1,1 @@
+"""Routes, bodies and replies: the only code that knows API Gateway."""

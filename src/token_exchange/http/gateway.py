@@ -1,0 +1,47 @@
+"""One event from API Gateway in; one reply and one audit line out."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from token_exchange.audit import Attempt
+from token_exchange.deadline import time_limit
+from token_exchange.errors import Outage, Reason, Refusal
+from token_exchange.http.replies import Reply, refusal_reply
+from token_exchange.http.request import read_request, request_id_of
+from token_exchange.http.routes import ROUTES
+from token_exchange.service import Service
+
+# Below the function's time-out, so that the caller gets our 503 and not the gateway's error.
+REQUEST_SECONDS = 13
+
+
+def handle(service: Service, event: Mapping[str, Any]) -> dict[str, Any]:
+    attempt = Attempt(request_id_of(event))
+    try:
+        with time_limit(REQUEST_SECONDS):
+            reply = _dispatch(service, event, attempt)
+    except Refusal as refusal:
+        reply = _refuse(refusal, attempt)
+    except Exception as error:  # noqa: BLE001 - Lambda would log its message, token and all
+        service.audit.bug(error, attempt.request_id)
+        bug = Outage(Reason.INTERNAL_ERROR, "The service has a bug. Its log has this request's id.")
+        reply = _refuse(bug, attempt)
+    service.audit.record(attempt)
+    return reply.for_gateway()
+
+
+def _dispatch(service: Service, event: Mapping[str, Any], attempt: Attempt) -> Reply:
+    request = read_request(event, ROUTES, service.settings.token_issuer)
+    attempt.route = request.path
+    route = ROUTES[request.path]
+    if request.method != route.method:
+        refusal = Refusal(Reason.METHOD_NOT_ALLOWED, f"This route takes {route.method} only.")
+        return replace(_refuse(refusal, attempt), headers={"Allow": route.method})
+    return route.answer(service, request, attempt)
+
+
+def _refuse(refusal: Refusal, attempt: Attempt) -> Reply:
+    attempt.reason = refusal.reason
+    attempt.outcome = "failed" if isinstance(refusal, Outage) else "refused"
+    return refusal_reply(refusal, attempt.route or "", attempt.request_id)

@@ -1,0 +1,74 @@
+"""Replies, and the one place where a refusal becomes one."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from token_exchange.errors import Reason, Refusal
+
+RETRY_AFTER_SECONDS = 2
+
+# HTTP status and OAuth error code.
+_ANSWERS = {
+    Reason.MALFORMED_REQUEST: (400, "invalid_request"),
+    Reason.NOT_FOUND: (404, "invalid_request"),
+    Reason.METHOD_NOT_ALLOWED: (405, "invalid_request"),
+    Reason.TOO_LARGE: (413, "invalid_request"),
+    Reason.MALFORMED_TOKEN: (401, "invalid_token"),
+    Reason.ALGORITHM_NOT_ALLOWED: (401, "invalid_token"),
+    Reason.JKU_NOT_ALLOWED: (401, "invalid_token"),
+    Reason.KEY_NOT_FOUND: (401, "invalid_token"),
+    Reason.BAD_SIGNATURE: (401, "invalid_token"),
+    Reason.TOKEN_EXPIRED: (401, "invalid_token"),
+    Reason.TOKEN_NOT_YET_VALID: (401, "invalid_token"),
+    Reason.WRONG_TOKEN_KIND: (401, "invalid_token"),
+    Reason.MISSING_CLAIM: (401, "invalid_token"),
+    Reason.TOKEN_REPLAYED: (401, "invalid_token"),
+    Reason.ISSUER_NOT_ALLOWED: (403, "access_denied"),
+    Reason.NOT_INSTALLED: (403, "access_denied"),
+    Reason.ISSUER_MISMATCH: (403, "access_denied"),
+    Reason.KEY_UNAVAILABLE: (503, "temporarily_unavailable"),
+    Reason.STORAGE_UNAVAILABLE: (503, "temporarily_unavailable"),
+    Reason.SIGNING_UNAVAILABLE: (503, "temporarily_unavailable"),
+    Reason.INTERNAL_ERROR: (500, "server_error"),
+}
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    body: Mapping[str, Any] = field(repr=False)
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+    def for_gateway(self) -> dict[str, Any]:
+        return {
+            "statusCode": self.status,
+            "headers": {
+                "Content-Type": "application/json",
+                "Cache-Control": "no-store",
+                "X-Content-Type-Options": "nosniff",
+                **self.headers,
+            },
+            "body": json.dumps(self.body),
+            "isBase64Encoded": False,
+        }
+
+
+def refusal_reply(refusal: Refusal, path: str, request_id: str) -> Reply:
+    status, error = _ANSWERS[refusal.reason]
+    body: dict[str, Any] = {
+        "error": error,
+        "error_description": refusal.description,
+        "reason": refusal.reason,
+        "request_id": request_id,
+    }
+    if path.startswith("/lifecycle/"):
+        body |= {"code": 101, "message": refusal.description}
+
+    headers = {}
+    if status == 401:
+        headers["WWW-Authenticate"] = 'Bearer error="invalid_token"'
+    elif status == 503:
+        headers["Retry-After"] = str(RETRY_AFTER_SECONDS)
+    return Reply(status, body, headers)

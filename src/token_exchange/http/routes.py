@@ -1,0 +1,71 @@
+"""What each route does."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from token_exchange.audit import Attempt
+from token_exchange.haiilo.messages import EventKind
+from token_exchange.http.body import read_fields
+from token_exchange.http.replies import Reply
+from token_exchange.http.request import Request
+from token_exchange.service import Service
+from token_exchange.tokens.claims import OWN_CLAIMS
+from token_exchange.tokens.keys import ALGORITHM
+
+JWKS_PATH = "/.well-known/jwks.json"
+_CACHEABLE = {"Cache-Control": "public, max-age=300"}
+
+
+def _init(service: Service, request: Request, attempt: Attempt) -> Reply:
+    init_token = read_fields(request).required("token")
+    return Reply(
+        200,
+        {
+            "access_token": service.exchange.run(init_token, request.own_url, attempt),
+            "token_type": "Bearer",
+            "expires_in": service.settings.token_ttl_seconds,
+        },
+    )
+
+
+def _lifecycle(kind: EventKind, service: Service, request: Request, attempt: Attempt) -> Reply:
+    service.lifecycle.run(read_fields(request).required("token"), kind, attempt)
+    # Also for a repeat or an outdated event: anything else makes Haiilo retry, or give up.
+    return Reply(201, {"code": 100, "message": "ok"})
+
+
+def _jwks(service: Service, request: Request, attempt: Attempt) -> Reply:
+    return Reply(200, {"keys": [key.jwk for key in service.signing_keys.published()]}, _CACHEABLE)
+
+
+def _discovery(service: Service, request: Request, attempt: Attempt) -> Reply:
+    metadata = {
+        "issuer": request.own_url,
+        "jwks_uri": request.own_url + JWKS_PATH,
+        "response_types_supported": ["token"],
+        "subject_types_supported": ["public"],
+        "id_token_signing_alg_values_supported": [ALGORITHM],
+        "claims_supported": OWN_CLAIMS,
+    }
+    return Reply(200, metadata, _CACHEABLE)
+
+
+def _health(service: Service, request: Request, attempt: Attempt) -> Reply:
+    return Reply(200, {"status": "ok"})
+
+
+@dataclass(frozen=True)
+class Route:
+    method: str
+    answer: Callable[[Service, Request, Attempt], Reply]
+
+
+ROUTES = {
+    "/auth/init": Route("POST", _init),
+    **{f"/lifecycle/{kind}": Route("POST", partial(_lifecycle, kind)) for kind in EventKind},
+    JWKS_PATH: Route("GET", _jwks),
+    "/.well-known/openid-configuration": Route("GET", _discovery),
+    "/.well-known/oauth-authorization-server": Route("GET", _discovery),
+    "/health": Route("GET", _health),
+}

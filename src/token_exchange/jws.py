@@ -1,0 +1,126 @@
+"""What any JWT must pass, Haiilo's or our own: form, algorithm, signature and time."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jwt
+from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey
+from jwt.utils import base64url_decode
+
+from token_exchange.errors import Reason, Refusal, quoted
+
+# A fixed list. With `none` or HS256 on it, anyone could sign.
+ALGORITHMS = ("RS256", "RS384", "RS512")
+MAX_TOKEN_BYTES = 128 * 1024
+_YEAR_10000 = 253_402_300_800
+
+Claims = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class PublicKey:
+    rsa: RSAPublicKey
+    algorithm: str | None  # The one that the key declares; None allows all of ALGORITHMS.
+
+    def allows(self, algorithm: str) -> bool:
+        return self.algorithm in (None, algorithm)
+
+
+@dataclass(frozen=True)
+class UnverifiedToken:
+    """A well-formed token. Until a key has verified it, all of it is the caller's invention."""
+
+    algorithm: str
+    unverified_header: Mapping[str, Any] = field(repr=False)
+    unverified_claims: Claims = field(repr=False)
+    signed_content: bytes = field(repr=False)
+    signature: bytes = field(repr=False)
+
+    @property
+    def fingerprint(self) -> str:
+        # Not `jti`, which the browser picks. Not the whole token either: a signature has
+        # several spellings, and each would count as a new token.
+        return hashlib.sha256(self.signed_content).hexdigest()
+
+    def is_signed_by(self, keys: Sequence[PublicKey]) -> bool:
+        verify = jwt.get_algorithm_by_name(self.algorithm).verify
+        return any(
+            key.allows(self.algorithm) and verify(self.signed_content, key.rsa, self.signature)
+            for key in keys
+        )
+
+    def mismatch_with(self, keys: Sequence[PublicKey]) -> Refusal:
+        """Why none of these keys verified the token."""
+        if any(key.allows(self.algorithm) for key in keys):
+            return Refusal(
+                Reason.BAD_SIGNATURE,
+                "The signature does not match the key. Pass the token on unchanged.",
+            )
+        return Refusal(
+            Reason.ALGORITHM_NOT_ALLOWED,
+            f"The token uses {self.algorithm}, but its key is for {keys[0].algorithm} only.",
+        )
+
+
+def parse_token(token: str) -> UnverifiedToken:
+    if len(token) > MAX_TOKEN_BYTES:
+        raise Refusal(Reason.TOO_LARGE, "The token is larger than 128 KiB.")
+    header, claims = _decode(token)
+    if "crit" in header:
+        raise _malformed("its header has 'crit' extensions, and none is supported")
+    algorithm = header.get("alg")
+    if algorithm not in ALGORITHMS:
+        raise Refusal(
+            Reason.ALGORITHM_NOT_ALLOWED,
+            f"The token's 'alg' is {quoted(algorithm)}; allowed are {', '.join(ALGORITHMS)}.",
+        )
+    signed_content, _, signature = token.encode().rpartition(b".")
+    return UnverifiedToken(algorithm, header, claims, signed_content, base64url_decode(signature))
+
+
+def _decode(token: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    if not token.isascii() or token.count(".") != 2:
+        raise _malformed("it is not three base64url parts with dots between them")
+    try:
+        # Only read here. The header names the key, so the signature has to come later.
+        decoded = jwt.decode_complete(token, options={"verify_signature": False})
+    except jwt.InvalidTokenError as error:
+        # PyJWT's messages can quote the token.
+        if isinstance(error, jwt.DecodeError):
+            raise _malformed("its parts do not decode to JSON objects and a signature") from None
+        raise _malformed("its header has an unknown 'crit' or an invalid 'kid'") from None
+    return decoded["header"], decoded["payload"]
+
+
+def _malformed(problem: str) -> Refusal:
+    return Refusal(Reason.MALFORMED_TOKEN, f"The token is not a usable JWT: {problem}.")
+
+
+def time_claim(claims: Claims, name: str) -> float | None:
+    value = claims.get(name)
+    if value is None:
+        return None
+    # The range also keeps out NaN, which would pass every comparison with the clock.
+    if type(value) not in (int, float) or not 0 <= value < _YEAR_10000:
+        raise _malformed(f"its '{name}' is not a number of seconds since 1970")
+    return float(value)
+
+
+def check_validity_period(claims: Claims, now: float, leeway: int) -> None:
+    """Honour `exp`, `iat` and `nbf`. Which of them must be there is the caller's rule."""
+    expires_at = time_claim(claims, "exp")
+    if expires_at is not None and now >= expires_at + leeway:
+        raise Refusal(
+            Reason.TOKEN_EXPIRED,
+            f"The token expired {now - expires_at:.0f} seconds ago. Get a new one.",
+        )
+    for name in ("iat", "nbf"):
+        starts_at = time_claim(claims, name)
+        if starts_at is not None and starts_at > now + leeway:
+            raise Refusal(
+                Reason.TOKEN_NOT_YET_VALID,
+                f"The token's '{name}' is {starts_at - now:.0f} seconds in the future. "
+                "If the issuer's clock is ahead, raise CLOCK_LEEWAY_SECONDS.",
+            )

@@ -1,0 +1,1 @@
+"""Finding the key that a Haiilo token must match."""

@@ -1,0 +1,53 @@
+"""A lifecycle event in, the tenant's state brought up to date."""
+
+import random
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from token_exchange.audit import Attempt
+from token_exchange.aws import ConditionFailed
+from token_exchange.errors import Outage, Reason
+from token_exchange.haiilo.messages import EventKind, LifecycleEvent
+from token_exchange.haiilo.verifier import Verifier
+from token_exchange.storage.tenants import TenantStore
+from token_exchange.tenants.admission import Admission
+from token_exchange.tenants.state import apply_event
+
+MAX_WRITE_ATTEMPTS = 25
+
+
+@dataclass(frozen=True)
+class Lifecycle:
+    verifier: Verifier
+    tenants: TenantStore
+    admission: Admission
+    clock: Callable[[], float]
+
+    def run(self, token: str, kind: EventKind, attempt: Attempt) -> None:
+        event = self.verifier.verify_event(token, kind, attempt)
+        attempt.outcome = "applied" if self.apply(event) else "ignored"
+
+    def apply(self, event: LifecycleEvent) -> bool:
+        """Returns False for a repeat or an outdated event."""
+        # First, because a write can succeed although its reply never comes.
+        self.admission.forget(event.tenant_id)
+        for _ in range(MAX_WRITE_ATTEMPTS):
+            try:
+                return self._apply_once(event)
+            except ConditionFailed:
+                time.sleep(random.uniform(0, 0.2))  # noqa: S311 - only spreads out the racers
+        raise Outage(
+            Reason.STORAGE_UNAVAILABLE, "Too many events for this tenant came at once. Try again."
+        )
+
+    def _apply_once(self, event: LifecycleEvent) -> bool:
+        before = self.tenants.snapshot(event)
+        change = apply_event(before.tenant, before.widget, event, self.clock())
+        if before.event_was_seen or (change.tenant, change.widget) == (
+            before.tenant,
+            before.widget,
+        ):
+            return False
+        self.tenants.commit(event, before, change)
+        return change.is_news

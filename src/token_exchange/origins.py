@@ -1,0 +1,48 @@
+"""HTTPS origins in one spelling, so that comparing them is comparing strings.
+
+The grammar is deliberately narrower than a URL parser's. Whatever two parsers could read in two
+ways (user info, backslashes, percent signs, non-ASCII letters) is not an origin.
+"""
+
+import re
+from collections.abc import Iterable
+
+_LABEL = r"[a-z0-9_-]{1,63}"
+_ORIGIN = re.compile(
+    rf"https://(?P<host>{_LABEL}(?:\.{_LABEL}){{0,15}})(?::(?P<port>[0-9]{{1,5}}))?/?",
+    re.ASCII | re.IGNORECASE,
+)
+
+
+def canonical_origin(text: str) -> str | None:
+    """`HTTPS://Acme.example:443/` as `https://acme.example`; None if it is no HTTPS origin."""
+    match = _ORIGIN.fullmatch(text)
+    if not match:
+        return None
+    host, port = match["host"].lower(), int(match["port"] or 443)
+    if not 0 < port <= 65535:
+        return None
+    return f"https://{host}" if port == 443 else f"https://{host}:{port}"
+
+
+class OriginPatterns:
+    """Origins in which `*` stands for exactly one DNS label."""
+
+    def __init__(self, patterns: Iterable[str]) -> None:
+        self._regex = re.compile("|".join(_as_regex(pattern) for pattern in patterns))
+
+    def __contains__(self, origin: str) -> bool:
+        return self._regex.fullmatch(origin) is not None
+
+
+def _as_regex(pattern: str) -> str:
+    if not canonical_origin(pattern.replace("*", "x")):
+        raise ValueError(f"{pattern!r} is not an HTTPS origin")
+    host, _, port = pattern.lower().removeprefix("https://").removesuffix("/").partition(":")
+    labels = host.split(".")
+    if any("*" in label and label != "*" for label in labels):
+        raise ValueError(f"the * in {pattern!r} must be a whole label")
+    if "*" in labels[-2:]:
+        raise ValueError(f"the * in {pattern!r} needs a domain such as example.com after it")
+    host_regex = r"\.".join(_LABEL if label == "*" else label for label in labels)
+    return f"https://{host_regex}" + ("" if int(port or 443) == 443 else f":{int(port)}")

@@ -1,0 +1,78 @@
+"""Puts the parts together."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from token_exchange.audit import Audit
+from token_exchange.aws import AwsService, Clients
+from token_exchange.errors import Reason
+from token_exchange.exchange import Exchange
+from token_exchange.haiilo.verifier import Verifier
+from token_exchange.keys.cache import KeyCache, KeyTimes
+from token_exchange.keys.download import download_keys
+from token_exchange.lifecycle import Lifecycle
+from token_exchange.settings import Settings
+from token_exchange.storage.keys import KeyStore
+from token_exchange.storage.table import Table
+from token_exchange.storage.tenants import TenantStore
+from token_exchange.storage.used_tokens import UsedTokens
+from token_exchange.tenants.admission import Admission
+from token_exchange.tokens.claims import TokenPolicy
+from token_exchange.tokens.keys import SigningKeys
+from token_exchange.tokens.signer import Signer
+
+
+@dataclass(frozen=True)
+class Service:
+    settings: Settings
+    audit: Audit
+    table: Table
+    signing_keys: SigningKeys
+    exchange: Exchange
+    lifecycle: Lifecycle
+
+
+def build_service(
+    settings: Settings, clients: Clients, audit: Audit, clock: Callable[[], float] = time.time
+) -> Service:
+    """Makes no call and nothing random, so a snapshot of the result is safe to clone."""
+    dynamodb = AwsService(clients("dynamodb"), Reason.STORAGE_UNAVAILABLE, audit.outside_failure)
+    kms = AwsService(clients("kms"), Reason.SIGNING_UNAVAILABLE, audit.outside_failure)
+    table = Table(dynamodb, settings.table_name)
+    tenants = TenantStore(table)
+
+    key_cache = KeyCache(
+        KeyStore(table),
+        partial(download_keys, tls=settings.jku_tls),
+        KeyTimes(
+            fresh=settings.key_cache_seconds,
+            stale=settings.key_stale_seconds,
+            cool_down=settings.key_refetch_seconds,
+        ),
+        clock,
+    )
+    verifier = Verifier(
+        settings.pins,
+        settings.jku_hosts,
+        key_cache,
+        settings.allowed_issuers,
+        settings.clock_leeway_seconds,
+        clock,
+    )
+    admission = Admission(
+        tenants, settings.require_installation, settings.installation_cache_seconds, clock
+    )
+    signing_keys = SigningKeys(kms, settings.signing_key_id, settings.published_key_ids)
+    policy = TokenPolicy(settings.token_audience, settings.token_ttl_seconds, settings.token_claims)
+    signer = Signer(kms, signing_keys, settings.token_type)
+
+    return Service(
+        settings,
+        audit,
+        table,
+        signing_keys,
+        Exchange(verifier, admission, policy, UsedTokens(table), signer, clock),
+        Lifecycle(verifier, tenants, admission, clock),
+    )

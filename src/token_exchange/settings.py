@@ -1,0 +1,187 @@
+"""The environment, read and checked once at start-up. docs/reference.md explains each setting."""
+
+import re
+import ssl
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from token_exchange.keys.download import tls_trusting
+from token_exchange.keys.pinned import Pin, built_in_pins, parse_pins
+from token_exchange.origins import OriginPatterns, canonical_origin
+from token_exchange.text import decode_text, trim
+from token_exchange.tokens.claims import ClaimRule, parse_claim_rules
+
+T = TypeVar("T")
+
+HAIILO_KEY_HOSTS = "https://plugins.coyoapp.com,https://certificates.plugins.coyoapp.com"
+MAX_LEEWAY_SECONDS = 300
+_DAY = 86_400
+
+
+class SettingError(Exception):
+    """Names the setting, what is wrong with it, and the form expected."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    table_name: str
+    signing_key_id: str
+    published_key_ids: tuple[str, ...]
+
+    allowed_issuers: OriginPatterns
+    require_installation: bool
+    installation_cache_seconds: int
+    clock_leeway_seconds: int
+
+    jku_hosts: frozenset[str]
+    jku_tls: ssl.SSLContext | None
+    pins: tuple[Pin, ...]
+    key_cache_seconds: int
+    key_stale_seconds: int
+    key_refetch_seconds: int
+
+    token_issuer: str | None
+    token_audience: str
+    token_type: str
+    token_ttl_seconds: int
+    token_claims: tuple[ClaimRule, ...]
+
+
+def load_settings(environment: Mapping[str, str]) -> Settings:
+    env = _Reader(environment)
+    key_form = "a KMS key id, ARN or alias"
+    pins = env.optional(
+        "PINNED_KEYS_FILE",
+        lambda path: parse_pins(Path(path).read_bytes()),
+        'the path of a JSON file like [{"issuer": "<regex>", "keys": [<key document>]}]',
+    )
+    return Settings(
+        table_name=env.read("TABLE_NAME", _aws_name, "a DynamoDB table's name"),
+        signing_key_id=env.read("SIGNING_KEY_ID", _aws_name, key_form),
+        published_key_ids=env.optional(
+            "PUBLISHED_KEY_IDS",
+            lambda text: tuple(map(_aws_name, _items(text))),
+            f"a comma-separated list, each {key_form}",
+        )
+        or (),
+        allowed_issuers=env.read(
+            "ALLOWED_ISSUERS",
+            lambda text: OriginPatterns(_items(text)),
+            "comma-separated origins like https://acme.haiilocloud.com or https://*.haiilocloud.com",
+        ),
+        require_installation=env.flag("REQUIRE_INSTALLATION", True),
+        installation_cache_seconds=env.seconds("INSTALLATION_CACHE_SECONDS", 10, 0, 3600),
+        clock_leeway_seconds=env.seconds("CLOCK_LEEWAY_SECONDS", 30, 0, MAX_LEEWAY_SECONDS),
+        jku_hosts=env.read(
+            "JKU_HOSTS",
+            lambda text: frozenset(map(_origin, _items(text))),
+            "comma-separated origins like https://keys.example.com, with no path and no *",
+            default=HAIILO_KEY_HOSTS,
+        ),
+        jku_tls=env.optional("JKU_CA_BUNDLE", _tls, "the path of a PEM file, or the PEM itself"),
+        pins=(pins or ()) + (built_in_pins() if env.flag("BUILT_IN_KEYS", False) else ()),
+        key_cache_seconds=env.seconds("KEY_CACHE_SECONDS", 3600, 0, 7 * _DAY),
+        key_stale_seconds=env.seconds("KEY_STALE_SECONDS", _DAY, 0, 30 * _DAY),
+        key_refetch_seconds=env.seconds("KEY_REFETCH_SECONDS", 10, 0, _DAY),
+        token_issuer=env.optional(
+            "TOKEN_ISSUER", _issuer_url, "this service's URL, like https://auth.example.com"
+        ),
+        token_audience=env.read(
+            "TOKEN_AUDIENCE",
+            partial(_matching, r"[!-~]{1,256}"),
+            "one name or URL, with no spaces",
+            default="plugin-backend",
+        ),
+        token_type=env.read(
+            "TOKEN_TYPE",
+            partial(_one_of, {"jwt": "JWT", "at+jwt": "at+jwt"}),
+            "JWT or at+jwt",
+            default="JWT",
+        ),
+        token_ttl_seconds=env.seconds("TOKEN_TTL_SECONDS", 900, 60, 3600),
+        token_claims=env.optional(
+            "TOKEN_CLAIMS",
+            lambda text: parse_claim_rules(_items(re.sub(r"\s*=\s*", "=", text))),
+            "a comma-separated list like ctx.userName, cfg.*, email=ctx.userEmail",
+        )
+        or (),
+    )
+
+
+@dataclass(frozen=True)
+class _Reader:
+    environment: Mapping[str, str]
+
+    def read(self, name: str, parse: Callable[[str], T], form: str, default: str = "") -> T:
+        text = self._text(name) or default
+        if not text:
+            raise SettingError(f"{name} is not set. Expected {form}.")
+        try:
+            return parse(text)
+        except (ValueError, OSError) as error:
+            raise SettingError(f"{name} is not valid: {error}. Expected {form}.") from None
+
+    def optional(self, name: str, parse: Callable[[str], T], form: str) -> T | None:
+        return self.read(name, parse, form) if self._text(name) else None
+
+    def flag(self, name: str, default: bool) -> bool:
+        words = dict.fromkeys(("true", "yes", "on", "1"), True)
+        words |= dict.fromkeys(("false", "no", "off", "0"), False)
+        return self.read(name, partial(_one_of, words), "true or false", str(default))
+
+    def seconds(self, name: str, default: int, least: int, most: int) -> int:
+        def parse(text: str) -> int:
+            value = int(_matching(r"[0-9]{1,9}", text))
+            if not least <= value <= most:
+                raise ValueError(f"{value} is out of range")
+            return value
+
+        return self.read(name, parse, f"whole seconds from {least} to {most}", str(default))
+
+    def _text(self, name: str) -> str:
+        # CloudFormation cannot leave a parameter out, so empty means unset.
+        text = trim(self.environment.get(name, ""))
+        in_quotes = re.fullmatch(r"""(["'])([^"']*)\1""", text)
+        return trim(in_quotes[2]) if in_quotes else text
+
+
+def _items(text: str) -> list[str]:
+    items = re.findall(r"""[^\s,;"']+""", text)
+    if not items:
+        raise ValueError("the list is empty")
+    return items
+
+
+def _matching(pattern: str, text: str) -> str:
+    if not re.fullmatch(pattern, text):
+        raise ValueError(f"found {text!r}")
+    return text
+
+
+def _one_of(choices: Mapping[str, T], text: str) -> T:
+    if text.lower() not in choices:
+        raise ValueError(f"found {text!r}")
+    return choices[text.lower()]
+
+
+def _aws_name(text: str) -> str:
+    return _matching(r"[A-Za-z0-9_.:/-]{1,2048}", text)
+
+
+def _origin(text: str) -> str:
+    origin = canonical_origin(text)
+    if not origin:
+        raise ValueError(f"found {text!r}")
+    return origin
+
+
+def _issuer_url(text: str) -> str:
+    host = r"(https://[A-Za-z0-9.-]+|http://(localhost|127\.0\.0\.1))(:[0-9]{1,5})?"
+    return _matching(rf"{host}(/[A-Za-z0-9._~-]+)*", text.rstrip("/"))
+
+
+def _tls(text: str) -> ssl.SSLContext:
+    return tls_trusting(text if "-----BEGIN" in text else decode_text(Path(text).read_bytes()))

@@ -1,0 +1,1 @@
+"""The table. docs/reference.md lists its items."""

@@ -1,0 +1,65 @@
+"""The record that lets an init token be used once."""
+
+import secrets
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from token_exchange.aws import ConditionFailed
+from token_exchange.errors import Outage, Reason, Refusal
+from token_exchange.storage.table import Item, Table, Write
+
+# Records outlive their tokens by more than any leeway that could be set later.
+KEEP_AFTER_EXPIRY_SECONDS = 3600
+
+
+@dataclass(frozen=True)
+class TokenUse:
+    fingerprint: str
+    token_expires_at: float
+    # Tells this request's write from any other's.
+    nonce: str = field(default_factory=secrets.token_hex)
+
+
+@dataclass(frozen=True)
+class UsedTokens:
+    table: Table
+
+    def record(self, use: TokenUse) -> None:
+        expires_at = int(use.token_expires_at) + KEEP_AFTER_EXPIRY_SECONDS
+        try:
+            self.table.write(
+                Write(
+                    _key(use.fingerprint) | {"nonce": use.nonce, "expires_at": expires_at},
+                    # When a reply is lost, the SDK's retry meets this request's own write.
+                    condition="attribute_not_exists(pk) OR nonce = :nonce",
+                    values={":nonce": use.nonce},
+                )
+            )
+        except ConditionFailed:
+            raise already_used() from None
+
+    def release(self, use: TokenUse) -> None:
+        """Undo `record` for a request that issued nothing. If that fails, the token stays spent."""
+        with suppress(ConditionFailed, Outage):
+            self.table.write(
+                Write(
+                    _key(use.fingerprint),
+                    delete=True,
+                    condition="nonce = :nonce",
+                    values={":nonce": use.nonce},
+                )
+            )
+
+    def was_used(self, fingerprint: str) -> bool:
+        return self.table.get(_key(fingerprint)) is not None
+
+
+def already_used() -> Refusal:
+    return Refusal(
+        Reason.TOKEN_REPLAYED,
+        "This init token was already exchanged. Call adapter.init() again for a new one.",
+    )
+
+
+def _key(fingerprint: str) -> Item:
+    return {"pk": f"used#{fingerprint}", "sk": "used"}

@@ -1,0 +1,124 @@
+"""What an event does to a tenant. No clock, no table.
+
+Events come late, twice and out of order. So nothing is toggled: for each installation and widget
+we keep the latest moment at which it was added and the latest at which it was removed. Taking a
+maximum gives the same result in any order, and any number of times.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from token_exchange.errors import Reason, Refusal, quoted
+from token_exchange.haiilo.messages import EventKind, LifecycleEvent
+
+# Moments are milliseconds since 1970.
+NEVER = -1
+
+# An operator may add a tenant without knowing its `pluginId`. Any uninstall ends that installation.
+UNKNOWN_PLUGIN = "(unknown)"
+
+
+@dataclass(frozen=True)
+class Presence:
+    added: int = NEVER
+    removed: int = NEVER
+
+    @property
+    def is_present(self) -> bool:
+        return self.added > self.removed
+
+    @property
+    def latest(self) -> int:
+        return max(self.added, self.removed)
+
+    def after(self, kind: EventKind, moment: int) -> "Presence":
+        if kind.removes:
+            return replace(self, removed=max(self.removed, moment))
+        return replace(self, added=max(self.added, moment))
+
+
+@dataclass(frozen=True)
+class Widget:
+    plugin_id: str
+    instance_id: str
+
+
+@dataclass(frozen=True)
+class Tenant:
+    id: str
+    issuer: str
+    installations: Mapping[str, Presence] = field(default_factory=dict)
+    latest: int = NEVER  # The moment of its newest event.
+
+    @property
+    def is_live(self) -> bool:
+        return any(installation.is_present for installation in self.installations.values())
+
+    @property
+    def has_ever_installed(self) -> bool:
+        return any(installation.added != NEVER for installation in self.installations.values())
+
+    def installation(self, plugin_id: str) -> Presence:
+        return self.installations.get(plugin_id, Presence())
+
+    def shows(self, plugin_id: str, widget: Presence) -> bool:
+        """A widget goes with its installation, and a new install does not bring it back."""
+        installation = self.installation(plugin_id)
+        installed = installation.is_present or self.installation(UNKNOWN_PLUGIN).is_present
+        return installed and widget.is_present and widget.added > installation.removed
+
+
+@dataclass(frozen=True)
+class Change:
+    tenant: Tenant
+    widget: Presence
+    moment: int
+    is_news: bool  # False when a later event, or this one, has been applied already.
+
+
+def apply_event(
+    stored: Tenant | None, widget: Presence, event: LifecycleEvent, now: float
+) -> Change:
+    tenant = _tenant_for(stored, event)
+    moment = _moment_of(event, tenant, now)
+    installation = tenant.installation(event.plugin_id)
+    installations = dict(tenant.installations)
+
+    if event.kind.is_about_a_widget:
+        is_news = moment > max(widget.latest, installation.removed)
+        widget = widget.after(event.kind, moment)
+    else:
+        is_news = moment > installation.latest
+        installations[event.plugin_id] = installation.after(event.kind, moment)
+        if event.kind.removes and UNKNOWN_PLUGIN in installations:
+            installations[UNKNOWN_PLUGIN] = installations[UNKNOWN_PLUGIN].after(event.kind, moment)
+
+    changed = replace(tenant, installations=installations, latest=max(tenant.latest, moment))
+    return Change(changed, widget, moment, is_news)
+
+
+def _tenant_for(stored: Tenant | None, event: LifecycleEvent) -> Tenant:
+    if stored is None:
+        return Tenant(event.tenant_id, event.issuer)
+    if stored.issuer == event.issuer:
+        return stored
+    # Only an install binds an id. Another issuer's stray event must not block it.
+    if event.kind is EventKind.INSTALL and not stored.has_ever_installed:
+        return Tenant(event.tenant_id, event.issuer)
+    raise issuer_mismatch(event.tenant_id, event.issuer)
+
+
+def _moment_of(event: LifecycleEvent, tenant: Tenant, now: float) -> int:
+    if event.issued_at is None:
+        # Arrival order, even if this instance's clock is behind the last one's.
+        return max(int(now * 1000), tenant.latest + 1)
+    # A removal takes its second's last moment, so it wins a tie.
+    return int(event.issued_at) * 1000 + (999 if event.kind.removes else 0)
+
+
+def issuer_mismatch(tenant_id: str, issuer: str) -> Refusal:
+    return Refusal(
+        Reason.ISSUER_MISMATCH,
+        f"Tenant {quoted(tenant_id)} belongs to another issuer than {quoted(issuer)}. "
+        "If it changed its domain, run: token-exchange tenants move",
+    )

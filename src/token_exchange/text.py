@@ -1,0 +1,52 @@
+"""Bytes to text to JSON, the same way for bodies, key documents and files.
+
+Errors are ValueErrors whose message completes "it ...", and never repeats the input.
+"""
+
+import json
+from typing import Any
+
+from token_exchange.errors import quoted
+
+BYTE_ORDER_MARK = "\ufeff"
+
+
+def decode_text(data: bytes) -> str:
+    """UTF-8, or the UTF-16 and UTF-32 that Windows tools write."""
+    try:
+        return trim(data.decode(json.detect_encoding(data)))
+    except UnicodeDecodeError as error:
+        raise ValueError(f"is not valid UTF-8 text (byte {error.start})") from None
+
+
+def trim(text: str) -> str:
+    return text.strip().strip(BYTE_ORDER_MARK).strip()
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_unambiguous_object, parse_int=_integer)
+    except json.JSONDecodeError as error:
+        problem = error.msg.replace("\\", "")
+        raise ValueError(
+            f"is not valid JSON ({problem}: line {error.lineno}, column {error.colno})"
+        ) from None
+    except RecursionError:
+        raise ValueError("is nested too deeply") from None
+
+
+def _unambiguous_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    # Parsers disagree on which of two values counts, so neither does.
+    result = dict(pairs)
+    if len(result) < len(pairs):
+        for name, value in pairs:
+            if result[name] != value:
+                raise ValueError(f"gives {quoted(name)} twice, with different values")
+    return result
+
+
+def _integer(digits: str) -> int:
+    try:
+        return int(digits)
+    except ValueError:
+        raise ValueError("holds a number with too many digits") from None

@@ -1,0 +1,1 @@
+"""The backend tokens that this service issues."""

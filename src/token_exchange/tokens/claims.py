@@ -1,0 +1,86 @@
+"""What a backend token says."""
+
+import json
+import re
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from token_exchange.errors import Reason, Refusal, quoted
+from token_exchange.haiilo.messages import VerifiedInit
+from token_exchange.jws import Claims
+
+# RFC 9068 wants a client's id. The only client is the plug-in's page, and it has none of its own.
+CLIENT_ID = "haiilo-plugin"
+
+OWN_CLAIMS = ("iss", "aud", "sub", "client_id", "iat", "exp", "jti", "tenant_id", "tenant_url")
+# Verifiers act on the last three, and whoever edits a widget chooses its `cfg` values.
+_RESERVED = frozenset({*OWN_CLAIMS, "nbf", "scope", "scp"})
+_NAME = r"[\w.:/-]+"
+
+
+@dataclass(frozen=True)
+class ClaimRule:
+    """One entry of TOKEN_CLAIMS."""
+
+    source: str
+    target: str
+
+    def select(self, claims: Claims) -> Iterator[tuple[str, Any]]:
+        if self.source.endswith("*"):
+            yield from ((n, v) for n, v in claims.items() if n.startswith(self.source[:-1]))
+        elif self.source in claims:
+            yield self.target, claims[self.source]
+
+
+def parse_claim_rules(entries: Iterable[str]) -> tuple[ClaimRule, ...]:
+    rules: dict[str, ClaimRule] = {}
+    for entry in entries:
+        # A * comes after a dot, and no reserved name has one.
+        if not re.fullmatch(rf"{_NAME}\.\*|({_NAME}=)?{_NAME}", entry):
+            raise ValueError(f"found {entry!r}")
+        target, _, source = entry.rpartition("=")
+        rule = ClaimRule(source, target or source)
+        if rule.target in _RESERVED:
+            raise ValueError(f"{rule.target!r} is reserved; copy it under another name")
+        if rules.setdefault(rule.target, rule) != rule:
+            raise ValueError(f"two claims are copied to {rule.target!r}")
+    return tuple(rules.values())
+
+
+@dataclass(frozen=True)
+class TokenPolicy:
+    audience: str
+    ttl_seconds: int
+    rules: Sequence[ClaimRule]
+
+    def claims_for(self, init: VerifiedInit, issuer: str, now: float) -> dict[str, Any]:
+        copied = {
+            name: _flat(name, value)
+            for rule in self.rules
+            for name, value in rule.select(init.claims)
+            if value is not None
+        }
+        return copied | {
+            "iss": issuer,
+            "aud": self.audience,
+            "sub": init.user_id,
+            "client_id": CLIENT_ID,
+            "iat": int(now),
+            "exp": int(now) + self.ttl_seconds,
+            "jti": str(uuid.uuid4()),
+            "tenant_id": init.tenant_id,
+            "tenant_url": init.issuer,
+        }
+
+
+def _flat(name: str, value: Any) -> Any:
+    """Lists and objects become JSON text, because the gateway's authorizer mangles them."""
+    try:
+        as_json = json.dumps(value, allow_nan=False, ensure_ascii=False, separators=(",", ":"))
+    except (ValueError, RecursionError):
+        raise Refusal(
+            Reason.MALFORMED_TOKEN, f"The claim {quoted(name)} holds a value that JSON cannot."
+        ) from None
+    return as_json if isinstance(value, list | dict) else value

@@ -1,0 +1,76 @@
+"""The public halves of our KMS keys."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey
+from cryptography.hazmat.primitives.serialization import load_der_public_key
+from jwt.utils import base64url_encode, to_base64url_uint
+
+from token_exchange.aws import AwsService
+from token_exchange.errors import Outage, Reason
+from token_exchange.jws import PublicKey
+
+ALGORITHM = "RS256"
+KEY_BITS = 2048
+
+
+@dataclass(frozen=True)
+class KmsKey:
+    arn: str
+    public: PublicKey
+    jwk: dict[str, str]
+
+    @property
+    def kid(self) -> str:
+        return self.jwk["kid"]
+
+
+class SigningKeys:
+    """Each key is fetched when first needed, and kept: a KMS key's public half never changes."""
+
+    def __init__(self, kms: AwsService, signing_id: str, published_ids: Sequence[str]) -> None:
+        self._kms = kms
+        self._ids = (signing_id, *published_ids)
+        self._fetched: dict[str, KmsKey] = {}
+
+    def current(self) -> KmsKey:
+        return self._get(self._ids[0])
+
+    def published(self) -> list[KmsKey]:
+        """All or an outage: verifiers would cache an incomplete set for hours."""
+        return list({key.kid: key for key in map(self._get, self._ids)}.values())
+
+    def _get(self, key_id: str) -> KmsKey:
+        if key_id not in self._fetched:
+            self._fetched[key_id] = self._fetch(key_id)
+        return self._fetched[key_id]
+
+    def _fetch(self, key_id: str) -> KmsKey:
+        reply = self._kms.call("get_public_key", KeyId=key_id)
+        rsa = load_der_public_key(reply["PublicKey"])
+        for_signing = reply["KeyUsage"] == "SIGN_VERIFY"
+        if not (isinstance(rsa, RSAPublicKey) and rsa.key_size == KEY_BITS and for_signing):
+            raise Outage(
+                Reason.SIGNING_UNAVAILABLE,
+                "SIGNING_KEY_ID and PUBLISHED_KEY_IDS must name RSA_2048 keys for SIGN_VERIFY.",
+            )
+        jwk = {**_required_members(rsa), "kid": thumbprint(rsa), "use": "sig", "alg": ALGORITHM}
+        return KmsKey(reply["KeyId"], PublicKey(rsa, ALGORITHM), jwk)
+
+
+def thumbprint(rsa: RSAPublicKey) -> str:
+    """RFC 7638."""
+    canonical = json.dumps(_required_members(rsa), sort_keys=True, separators=(",", ":"))
+    return base64url_encode(hashlib.sha256(canonical.encode()).digest()).decode()
+
+
+def _required_members(rsa: RSAPublicKey) -> dict[str, str]:
+    numbers = rsa.public_numbers()
+    return {
+        "kty": "RSA",
+        "n": to_base64url_uint(numbers.n).decode(),
+        "e": to_base64url_uint(numbers.e).decode(),
+    }

@@ -1,0 +1,60 @@
+"""Signs backend tokens with a key that never leaves KMS."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+
+from jwt.utils import base64url_encode
+
+from token_exchange.aws import AwsService
+from token_exchange.errors import Reason, Refusal
+from token_exchange.jws import Claims
+from token_exchange.tokens.keys import ALGORITHM, KEY_BITS, SigningKeys
+
+# API Gateway takes 10,240 bytes of request line and headers in all.
+MAX_BACKEND_TOKEN_BYTES = 8000
+
+_KID_LENGTH = len(base64url_encode(bytes(hashlib.sha256().digest_size)))
+_SIGNATURE_LENGTH = len(base64url_encode(bytes(KEY_BITS // 8)))
+
+
+@dataclass(frozen=True)
+class Signer:
+    kms: AwsService
+    keys: SigningKeys
+    token_type: str
+
+    def encode_payload(self, claims: Claims) -> bytes:
+        """Apart from `sign`, so that a token that is too large costs no call to KMS."""
+        payload = _segment(claims)
+        size = len(self._header("k" * _KID_LENGTH)) + len(payload) + _SIGNATURE_LENGTH + len("..")
+        if size > MAX_BACKEND_TOKEN_BYTES:
+            raise Refusal(
+                Reason.TOO_LARGE,
+                f"The backend token would have {size} bytes, and {MAX_BACKEND_TOKEN_BYTES} are "
+                "the most. Copy fewer claims in TOKEN_CLAIMS.",
+            )
+        return payload
+
+    def sign(self, payload: bytes) -> str:
+        key = self.keys.current()
+        content = self._header(key.kid) + b"." + payload
+        reply = self.kms.call(
+            "sign",
+            # The ARN, because an alias could move to a key that `kid` does not describe.
+            KeyId=key.arn,
+            # A digest has no size limit, and keeps personal data away from KMS.
+            Message=hashlib.sha256(content).digest(),
+            MessageType="DIGEST",
+            SigningAlgorithm="RSASSA_PKCS1_V1_5_SHA_256",
+        )
+        return (content + b"." + base64url_encode(reply["Signature"])).decode()
+
+    def _header(self, kid: str) -> bytes:
+        return _segment({"alg": ALGORITHM, "typ": self.token_type, "kid": kid})
+
+
+def _segment(value: Claims) -> bytes:
+    text = json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+    # Half a surrogate pair has no UTF-8 form; this writes it as its JSON escape.
+    return base64url_encode(text.encode(errors="backslashreplace"))

@@ -1,0 +1,1 @@
+"""The command line, a simulated Haiilo and a local stack. None of it is deployed."""

@@ -1,0 +1,56 @@
+"""How every command prints its results and its errors."""
+
+import json
+import signal
+import sys
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+import click
+from botocore.exceptions import BotoCoreError, ClientError
+
+from token_exchange.errors import Refusal
+from token_exchange.settings import SettingError
+from token_exchange_tools.errors import ToolError
+from token_exchange_tools.steps import Step
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+class FriendlyGroup(click.Group):
+    """Problems that the user can fix end in one message, not in a traceback."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # As Ctrl-C does, so that whatever a command has started is stopped.
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            return super().invoke(ctx)
+        except (ToolError, Refusal, SettingError, BotoCoreError, ClientError) as error:
+            raise click.ClickException(str(error)) from None
+        finally:
+            signal.signal(signal.SIGTERM, previous)
+
+
+def show(text: str) -> None:
+    """Text may come from a token or a server, so it gets no say over the terminal."""
+    click.echo("".join(c if c.isprintable() or c == "\n" else "?" for c in text))
+
+
+def show_json(value: object) -> None:
+    click.echo(json.dumps(value, indent=2))
+
+
+def show_steps(steps: Iterable[Step], as_json: bool) -> None:
+    """Exits with 1 if a step failed."""
+    done = []
+    for step in steps:
+        done.append(step)
+        if not as_json:
+            detail = step.detail.replace("\n", "\n" + " " * 8)
+            show(f"{'ok' if step.ok else 'FAILED':<6}  {step.name:<38}{detail}".rstrip())
+    all_ok = all(step.ok for step in done)
+    if as_json:
+        show_json({"ok": all_ok, "steps": [asdict(step) for step in done]})
+    if not all_ok:
+        sys.exit(1)

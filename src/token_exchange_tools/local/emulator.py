@@ -1,0 +1,144 @@
+"""MiniStack as DynamoDB and KMS. (moto will not do: its KMS ignores MessageType=DIGEST.)"""
+
+import os
+import secrets
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import botocore.session
+from botocore.config import Config
+
+from token_exchange.aws import CLIENT_CONFIG
+from token_exchange_tools.errors import ToolError
+from token_exchange_tools.local.template import properties_of
+from token_exchange_tools.web import LOOPBACK
+
+REGION = "eu-central-1"
+_START_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Emulator:
+    url: str
+
+    def client(self, service: str, config: Config = CLIENT_CONFIG) -> Any:
+        return _session().create_client(
+            service, REGION, endpoint_url=self.url, config=config.merge(Config(proxies={}))
+        )
+
+    @property
+    def environment(self) -> dict[str, str]:
+        """For another process. With it, an SDK finds no real account and no metadata service."""
+        return {
+            "AWS_ENDPOINT_URL": self.url,
+            "AWS_ACCESS_KEY_ID": "emulated",
+            "AWS_SECRET_ACCESS_KEY": "emulated",
+            "AWS_REGION": REGION,
+            "AWS_DEFAULT_REGION": REGION,
+            "AWS_CONFIG_FILE": os.devnull,
+            "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "SAM_CLI_TELEMETRY": "0",
+        }
+
+    def process_environment(self) -> dict[str, str]:
+        """This process's environment, with the emulator in place of any AWS account."""
+        return {k: v for k, v in os.environ.items() if not k.startswith("AWS_")} | self.environment
+
+    def create_table(self) -> str:
+        table, name = properties_of("Table"), f"token-exchange-{secrets.token_hex(4)}"
+        dynamodb = self.client("dynamodb", PATIENT)
+        shape = ("BillingMode", "AttributeDefinitions", "KeySchema")
+        dynamodb.create_table(TableName=name, **{key: table[key] for key in shape})
+        dynamodb.update_time_to_live(
+            TableName=name, TimeToLiveSpecification=table["TimeToLiveSpecification"]
+        )
+        return name
+
+    def create_key(self, logical_id: str = "SigningKeyA") -> str:
+        key = properties_of(logical_id)
+        created = self.client("kms", PATIENT).create_key(
+            KeySpec=key["KeySpec"], KeyUsage=key["KeyUsage"]
+        )
+        return str(created["KeyMetadata"]["KeyId"])
+
+
+# For setting up: the emulator loads each service at its first call.
+PATIENT = Config(read_timeout=60, retries={"total_max_attempts": 1})
+
+
+@cache
+def _session() -> Any:
+    # Blind to the user's profiles and credentials.
+    session = botocore.session.Session(
+        session_vars={
+            "profile": (None, None, None, None),
+            "config_file": (None, None, os.devnull, None),
+            "credentials_file": (None, None, os.devnull, None),
+            "defaults_mode": (None, None, "legacy", None),
+        }
+    )
+    session.set_credentials("emulated", "emulated")
+    return session
+
+
+def free_port(address: str = LOOPBACK) -> int:
+    with socket.create_server((address, 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def wait_for_port(process: subprocess.Popen[bytes], address: str, port: int) -> bool:
+    """False if the process ends first, or takes too long."""
+    give_up_at = time.monotonic() + _START_SECONDS
+    while process.poll() is None and time.monotonic() < give_up_at:
+        try:
+            socket.create_connection((address, port), timeout=1).close()
+        except OSError:
+            time.sleep(0.05)
+        else:
+            return True
+    return False
+
+
+@contextmanager
+def running_emulator(address: str = LOOPBACK, python: str = sys.executable) -> Iterator[Emulator]:
+    port = free_port(address)
+    emulator = Emulator(f"http://{address}:{port}")
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "emulator.log")
+        environment = emulator.environment | {
+            "PATH": os.environ.get("PATH", ""),
+            "TMPDIR": folder,
+            "LOG_LEVEL": "WARNING",
+            "MINISTACK_REGION": REGION,
+            "GATEWAY_PORT": str(port),
+            # By default it listens everywhere, opens a second port, and removes containers.
+            "BIND_HOST": address,
+            "IOT_MTLS_ENABLED": "0",
+            "DOCKER_HOST": f"unix://{folder}/no-docker",
+        }
+        with log.open("wb") as output:
+            process = subprocess.Popen(
+                [python, "-m", "ministack"],
+                env=environment,
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+            )
+        try:
+            if not wait_for_port(process, address, port):
+                raise ToolError(f"The AWS emulator did not start:\n{log.read_text()[-2000:]}")
+            yield emulator
+        finally:
+            process.kill()
+            process.wait()

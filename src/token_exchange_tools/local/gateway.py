@@ -1,0 +1,94 @@
+"""API Gateway's part, for the local stack: routing, CORS, and requests turned into events."""
+
+import base64
+import secrets
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from token_exchange_tools.local.template import properties_of, routes
+from token_exchange_tools.web import LOOPBACK, WebReply, WebRequest
+
+Event = dict[str, Any]
+
+
+def gateway_event(request: WebRequest, domain: str) -> Event:
+    """The event that an HTTP API sends for this request, in payload format 2.0."""
+    is_own_route = (request.method, request.path) in routes()
+    route_key = f"{request.method} {request.path if is_own_route else '/{proxy+}'}"
+    now = time.time()
+    event: Event = {
+        "version": "2.0",
+        "routeKey": route_key,
+        "rawPath": request.path,
+        "rawQueryString": request.target.partition("?")[2],
+        "headers": {"host": domain, **request.headers},
+        "requestContext": {
+            "accountId": "123456789012",
+            "apiId": domain.partition(".")[0],
+            "domainName": domain,
+            "domainPrefix": domain.partition(".")[0],
+            "http": {
+                "method": request.method,
+                "path": request.path,
+                "protocol": "HTTP/1.1",
+                "sourceIp": LOOPBACK,
+                "userAgent": request.headers.get("user-agent", ""),
+            },
+            "requestId": secrets.token_urlsafe(11),
+            "routeKey": route_key,
+            "stage": "$default",
+            "time": time.strftime("%d/%b/%Y:%H:%M:%S +0000", time.gmtime(now)),
+            "timeEpoch": int(now * 1000),
+        },
+        "isBase64Encoded": False,
+    }
+    if not is_own_route:
+        event["pathParameters"] = {"proxy": request.path[1:]}
+    if request.body:
+        event |= _body_of(request)
+    return event
+
+
+def _body_of(request: WebRequest) -> Event:
+    # AWS passes JSON and text on as they are, and encodes the rest, forms included.
+    if request.headers.get("content-type", "").startswith(("application/json", "text/")):
+        with suppress(UnicodeDecodeError):
+            return {"body": request.body.decode()}
+    return {"body": base64.b64encode(request.body).decode(), "isBase64Encoded": True}
+
+
+@dataclass
+class Gateway:
+    function: Callable[[Event], Event]
+    allowed_origins: set[str] = field(default_factory=set)
+    observers: list[Callable[[WebRequest, WebReply], None]] = field(default_factory=list)
+    # A Lambda instance takes one request at a time.
+    _one_at_a_time: threading.Lock = field(default_factory=threading.Lock)
+
+    def __call__(self, request: WebRequest) -> WebReply:
+        if request.method == "OPTIONS" and "access-control-request-method" in request.headers:
+            return WebReply(204, headers=self._cors_headers(request))
+        with self._one_at_a_time:
+            result = self.function(gateway_event(request, "localhost"))
+        headers = result["headers"] | self._cors_headers(request)
+        reply = WebReply(result["statusCode"], result["body"].encode(), headers)
+        for observe in self.observers:
+            observe(request, reply)
+        return reply
+
+    def _cors_headers(self, request: WebRequest) -> dict[str, str]:
+        origin = request.headers.get("origin")
+        if origin not in self.allowed_origins:
+            return {}
+        cors = properties_of("Api")["CorsConfiguration"]
+        return {
+            "Access-Control-Allow-Origin": origin,
+            "Access-Control-Allow-Methods": ",".join(cors["AllowMethods"]),
+            "Access-Control-Allow-Headers": ",".join(cors["AllowHeaders"]),
+            "Access-Control-Expose-Headers": ",".join(cors["ExposeHeaders"]),
+            "Vary": "Origin",
+        }

@@ -1,0 +1,1 @@
+"""A stand-in for Haiilo, with real keys and real TLS."""

@@ -1,0 +1,47 @@
+"""An HTTPS host for public keys."""
+
+import ssl
+from typing import Any
+
+import trustme
+from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey
+from jwt.algorithms import RSAAlgorithm
+
+from token_exchange_tools.web import LOOPBACK, Responder, WebReply, WebRequest, WebServer
+
+KEY_PATH = "/keys/current.json"
+
+
+def haiilo_key_document(key: RSAPublicKey) -> dict[str, Any]:
+    """As Haiilo serves it: one key in a WebCrypto wrapper, and no `kid`."""
+    jwk = RSAAlgorithm.to_jwk(key, as_dict=True)
+    return {
+        "alg": {"name": "RSASSA-PKCS1-v1_5", "hash": {"name": "SHA-512"}},
+        "key": {"kty": "RSA", "n": jwk["n"], "e": jwk["e"], "alg": "RS512", "use": "sig"},
+    }
+
+
+class KeyHost(WebServer):
+    """Listens on `address`; clients know it as `name`. Its certificate comes from `authority`."""
+
+    def __init__(
+        self, authority: trustme.CA, address: str = LOOPBACK, name: str = LOOPBACK
+    ) -> None:
+        tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        authority.issue_cert(name).configure_cert(tls)
+        super().__init__(self._respond, address=address, tls=tls)
+        self.origin = f"https://{name}:{self.port}"
+        self.paths: dict[str, Responder] = {}
+        self.requests: list[WebRequest] = []
+
+    def publish(self, key: RSAPublicKey, path: str = KEY_PATH) -> str:
+        # Haiilo's adapter fetches keys from the plug-in's page, across origins.
+        body = WebReply.of_json(haiilo_key_document(key)).body
+        headers = {"Content-Type": "application/json", "Access-Control-Allow-Origin": "*"}
+        self.paths[path] = lambda _: WebReply(200, body, headers)
+        return self.origin + path
+
+    def _respond(self, request: WebRequest) -> Any:
+        self.requests.append(request)
+        respond = self.paths.get(request.path)
+        return respond(request) if respond else WebReply(404)

@@ -1,0 +1,53 @@
+import pytest
+import trustme
+from hypothesis import HealthCheck, settings
+
+from tests.support.aws_proxy import AwsProxy
+from tests.support.world import World
+from token_exchange_tools.local.emulator import running_emulator
+from token_exchange_tools.simulator.key_host import KeyHost
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def emulator():
+    with running_emulator() as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def signing_key_id(emulator):
+    return emulator.create_key()
+
+
+@pytest.fixture(scope="session")
+def authority():
+    return trustme.CA()
+
+
+@pytest.fixture
+def world(emulator, signing_key_id, authority, tmp_path):
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    with AwsProxy(emulator.url) as aws, KeyHost(authority) as key_host:
+        yield World(emulator, aws, key_host, tmp_path / "ca.pem", signing_key_id)
+
+
+@pytest.fixture
+def function(world):
+    """An instance with default settings, whose tenant has installed the plug-in."""
+    return world.start_installed()
+
+
+@pytest.fixture
+def foreign_host(authority):
+    """Its certificate is trusted, so only the whitelist keeps the function away from it."""
+    with KeyHost(authority) as host:
+        yield host

@@ -1,0 +1,98 @@
+"""Stands between the function and the emulator: records calls, and breaks them on request."""
+
+import json
+import math
+import threading
+import time
+from dataclasses import dataclass
+
+import urllib3
+
+from token_exchange_tools.web import WebReply, WebServer
+
+SERVICES = {"DynamoDB_20120810": "dynamodb", "TrentService": "kms", "AWSEvents": "events"}
+
+
+@dataclass
+class Call:
+    name: str  # As in IAM: "kms:Sign".
+    parameters: dict
+
+
+class AwsProxy(WebServer):
+    def __init__(self, upstream, delay=0):
+        super().__init__(self._respond)
+        self.calls = []
+        self._upstream = upstream
+        self._delay = delay
+        self._pool = urllib3.PoolManager(maxsize=16, retries=False)
+        self._faults = []
+        self._lock = threading.Lock()
+        self._closed = threading.Event()
+
+    def __exit__(self, *error):
+        self._closed.set()
+        super().__exit__(*error)
+        self._pool.clear()
+
+    @property
+    def names(self):
+        return [call.name for call in self.calls]
+
+    def inject(self, prefix, fault, times=math.inf):
+        """`fault(forward)` answers calls whose name starts with `prefix`; see the ones below."""
+        self._faults.append([prefix, fault, times])
+
+    def heal(self):
+        self._faults.clear()
+
+    def hang(self, forward):
+        self._closed.wait()
+        return []
+
+    def drip(self, forward):
+        yield b"HTTP/1.1 200 OK\r\nContent-Length: 10000\r\n\r\n"
+        while not self._closed.wait(0.2):
+            yield b" "
+
+    def _respond(self, request):
+        service, _, operation = request.headers["x-amz-target"].partition(".")
+        call = Call(f"{SERVICES[service]}:{operation}", json.loads(request.body))
+        fault = self._fault_for(call)
+        time.sleep(self._delay)
+        return fault(lambda: self._forward(request))
+
+    def _fault_for(self, call):
+        with self._lock:
+            self.calls.append(call)
+            for rule in self._faults:
+                prefix, fault, times = rule
+                if call.name.startswith(prefix) and times > 0:
+                    rule[2] -= 1
+                    return fault
+        return lambda forward: forward()
+
+    def _forward(self, request):
+        reply = self._pool.request(
+            "POST", self._upstream, body=request.body, headers=dict(request.headers)
+        )
+        return WebReply(reply.status, reply.data, {"Content-Type": reply.headers["Content-Type"]})
+
+
+def server_error(forward):
+    return WebReply.of_json({"__type": "InternalServerError"}, 500)
+
+
+def denied(forward):
+    """The SDK does not retry this one, which keeps tests quick."""
+    return WebReply.of_json({"__type": "AccessDeniedException", "message": "arn:secret"}, 400)
+
+
+def lose_reply(forward):
+    forward()
+    return []
+
+
+def applied_but_denied(forward):
+    forward()
+    return denied(forward)

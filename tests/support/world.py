@@ -1,0 +1,161 @@
+"""One test's table, key host and clock, and any number of function instances that share them."""
+
+import io
+import json
+import secrets
+import time
+from dataclasses import dataclass, replace
+from functools import cache
+
+from joserfc import jwt as jose
+from joserfc.jwk import KeySet
+
+from token_exchange.audit import Audit
+from token_exchange.http.gateway import handle
+from token_exchange.service import build_service
+from token_exchange.settings import load_settings
+from token_exchange_tools.local.emulator import PATIENT, Emulator
+from token_exchange_tools.local.gateway import gateway_event
+from token_exchange_tools.simulator.haiilo import SimulatedHaiilo, new_key
+from token_exchange_tools.web import WebRequest
+
+DOMAIN = "abc123.execute-api.eu-central-1.amazonaws.com"
+ISSUER = f"https://{DOMAIN}"
+JSON = {"content-type": "application/json"}
+
+
+def rsa_key(name="haiilo"):
+    return _key_named(name)
+
+
+@cache
+def _key_named(name):
+    return new_key({"haiilo": 4096, "weak": 1024}.get(name, 2048))
+
+
+class Clock:
+    """Stands still until a test moves it."""
+
+    def __init__(self):
+        self.now = int(time.time())
+
+    def __call__(self):
+        return self.now
+
+    def advance(self, seconds):
+        self.now += seconds
+
+
+@dataclass
+class Answer:
+    status: int
+    headers: dict
+    body: dict
+
+    @property
+    def verdict(self):
+        return f"{self.status} {self.body.get('reason', '')}".strip()
+
+    @property
+    def description(self):
+        return self.body["error_description"]
+
+
+class World:
+    def __init__(self, emulator, aws, key_host, ca_file, signing_key_id):
+        self.emulator, self.aws, self.key_host = emulator, aws, key_host
+        self.clock = Clock()
+        jku = key_host.publish(rsa_key().public_key())
+        self.haiilo = SimulatedHaiilo(rsa_key(), jku, clock=self.clock)
+        self.settings = {
+            "TABLE_NAME": emulator.create_table(),
+            "SIGNING_KEY_ID": signing_key_id,
+            "ALLOWED_ISSUERS": "https://*.haiilocloud.com",
+            "JKU_HOSTS": key_host.origin,
+            "JKU_CA_BUNDLE": str(ca_file),
+        }
+
+    def start(self, **settings):
+        """A new instance, with nothing in memory."""
+        return Instance(self, self.settings | {name: str(v) for name, v in settings.items()})
+
+    def start_installed(self, **settings):
+        instance = self.start(**settings)
+        assert instance.event("install").verdict == "201"
+        return instance
+
+    def start_open(self, **settings):
+        return self.start(REQUIRE_INSTALLATION="false", **settings)
+
+    def signer(self, **changes):
+        return replace(self.haiilo, **changes)
+
+    def process_environment(self, **settings):
+        return Emulator(self.aws.url).process_environment() | self.settings | settings
+
+    def items(self, pk_prefix=""):
+        dynamodb = self.emulator.client("dynamodb", PATIENT)
+        items = dynamodb.scan(TableName=self.settings["TABLE_NAME"])["Items"]
+        return [item for item in items if item["pk"]["S"].startswith(pk_prefix)]
+
+    def put_item(self, item):
+        dynamodb = self.emulator.client("dynamodb", PATIENT)
+        dynamodb.put_item(TableName=self.settings["TABLE_NAME"], Item=item)
+
+
+class Instance:
+    def __init__(self, world, settings):
+        self.world = world
+        self.log = io.StringIO()
+        audit = Audit(f"test-{secrets.token_hex(8)}", self.log)
+        clients = Emulator(world.aws.url).client
+        self.service = build_service(load_settings(settings), clients, audit, world.clock)
+
+    def invoke(self, event):
+        result = handle(self.service, event)
+        return Answer(result["statusCode"], result["headers"], json.loads(result["body"]))
+
+    def request(self, method, path, body=b"", headers=None):
+        return self.invoke(event_for(method, path, body, headers))
+
+    def get(self, path, headers=None):
+        return self.request("GET", path, headers=headers)
+
+    def post(self, path, token):
+        return self.request("POST", path, token_body(token), JSON)
+
+    def exchange(self, claims=None, **signer):
+        return self.post("/auth/init", self.world.signer(**signer).token("init", claims))
+
+    def event(self, kind, claims=None, **signer):
+        return self.post(f"/lifecycle/{kind}", self.world.signer(**signer).token(kind, claims))
+
+    def verified(self, answer):
+        """The token in this answer, checked against the JWKS by a library that we do not ship."""
+        assert answer.verdict == "200"
+        return verify_with_joserfc(answer.body["access_token"], self.jwks())
+
+    def jwks(self):
+        return self.get("/.well-known/jwks.json").body
+
+    def log_lines(self):
+        return [json.loads(line) for line in self.log.getvalue().splitlines()]
+
+    def last_attempt(self):
+        return [line for line in self.log_lines() if line.get("message") == "attempt"][-1]
+
+    def last_metrics(self):
+        line = [line for line in self.log_lines() if "_aws" in line][-1]
+        return {metric["Name"] for metric in line["_aws"]["CloudWatchMetrics"][0]["Metrics"]}
+
+
+def event_for(method, path, body=b"", headers=None):
+    return gateway_event(WebRequest(method, path, headers or {}, body), DOMAIN)
+
+
+def token_body(token):
+    return json.dumps({"token": token}).encode()
+
+
+def verify_with_joserfc(token, jwks):
+    return jose.decode(token, KeySet.import_key_set(jwks), algorithms=["RS256"])

@@ -1,0 +1,161 @@
+import json
+from urllib.parse import quote
+
+import pytest
+import urllib3
+
+from tests.support.world import DOMAIN, ISSUER, JSON, event_for, token_body
+
+FORM = "application/x-www-form-urlencoded"
+DISCOVERY = ["/.well-known/openid-configuration", "/.well-known/oauth-authorization-server"]
+
+
+def multipart(token):
+    body, content_type = urllib3.encode_multipart_formdata({"note": "x", "token": token})
+    return body, content_type
+
+
+BODIES = {
+    "json, no content type": lambda t: (token_body(t), None),
+    "json as text": lambda t: (token_body(t), "text/plain;charset=UTF-8"),
+    "json called a form": lambda t: (token_body(t), FORM),
+    "json, mark and space": lambda t: (
+        b"\xef\xbb\xbf\r\n " + token_body(f" {t}\n"),
+        "application/json",
+    ),
+    "json, utf-16": lambda t: (json.dumps({"token": t}).encode("utf-16"), "application/json"),
+    "json, extra fields": lambda t: (json.dumps({"a": [{}], "token": t}).encode(), None),
+    "json, latin-1": lambda t: (
+        f'{{"a": "ü", "token": "{t}"}}'.encode("latin-1"),
+        "application/json; charset=ISO-8859-1",
+    ),
+    "form": lambda t: (f"token={t}".encode(), FORM),
+    "form called json": lambda t: (f"token={t}\n".encode(), "application/json"),
+    "form, escaped, extras": lambda t: (f"a=%FC&token=+{quote(t)}%0A&b".encode(), FORM),
+    "form, same token twice": lambda t: (f"token={t}&token={t}".encode(), FORM),
+    "multipart": multipart,
+}
+
+
+@pytest.mark.parametrize("form", BODIES)
+def test_ordinary_bodies_all_work(world, form):
+    function = world.start()
+    for path, kind, status in [("/lifecycle/install", "install", 201), ("/auth/init", "init", 200)]:
+        body, content_type = BODIES[form](world.haiilo.token(kind))
+        headers = {"content-type": content_type} if content_type else {}
+        assert function.request("POST", path, body, headers).status == status
+
+
+def test_a_bad_body_is_refused_with_its_cause(world):
+    function = world.start()
+    for body, cause in [
+        (b"", "has no 'token'"),
+        (b'{"token": " "}', "has no 'token'"),
+        (b'{"token": null}', "has no 'token'"),
+        (b'{"token": ["a"]}', "not a string"),
+        (b'["token"]', "not an object"),
+        (b'{"token": "a"', "not valid JSON"),
+        (b'{"token": "a", "token": "b"}', "twice"),
+        (b"token=a&token=b", "twice"),
+        (b'{"a":' * 50_000, "nested too deeply"),
+        (b'{"a":' + b"1" * 5000 + b"}", "too many digits"),
+        (b'{"token": "\xff"}', "not valid UTF-8"),
+        (b"a=b&" * 2000, "form fields"),
+        (b"--b\r\n" * 2000, "form fields"),
+    ]:
+        answer = function.request("POST", "/auth/init", body, JSON)
+        assert answer.verdict == "400 malformed_request"
+        assert cause in answer.description
+
+
+@pytest.mark.parametrize(("body", "is_base64"), [("not base64!", True), ("\ud800", False)])
+def test_a_badly_encoded_event_body_is_refused(world, body, is_base64):
+    event = event_for("POST", "/auth/init") | {"body": body, "isBase64Encoded": is_base64}
+
+    assert world.start().invoke(event).verdict == "400 malformed_request"
+
+
+@pytest.mark.parametrize("headers", [JSON, {}], ids=["plain", "base64"])
+def test_a_body_may_have_256_kib(function, world, headers):
+    body = token_body(world.haiilo.token("init"))
+
+    assert function.request("POST", "/auth/init", body.ljust(262_145), headers).status == 413
+    assert function.request("POST", "/auth/init", body.ljust(262_144), headers).status == 200
+
+
+@pytest.mark.parametrize(
+    ("domain", "stage", "prefix", "suffix", "issuer"),
+    [
+        (DOMAIN, "$default", "", "", ISSUER),
+        (DOMAIN, "$default", "", "/", ISSUER),
+        (DOMAIN, "prod", "/prod", "", f"{ISSUER}/prod"),
+        (DOMAIN, "prod", "", "/", f"{ISSUER}/prod"),
+        (DOMAIN, "auth", "/auth", "", f"{ISSUER}/auth"),
+        ("auth.example.com", "prod", "", "", "https://auth.example.com"),
+        ("api.example.com", "$default", "/polls/v1", "/", "https://api.example.com/polls/v1"),
+    ],
+)
+def test_routes_and_issuer_agree_wherever_the_api_is_mounted(
+    function, world, domain, stage, prefix, suffix, issuer
+):
+    def call(method, path, body=b""):
+        spoofed = {"host": "evil.example", "x-forwarded-host": "evil.example"}
+        event = event_for(method, path + suffix, body, spoofed)
+        event["rawPath"] = prefix + event["rawPath"]
+        event["requestContext"] |= {"domainName": domain, "stage": stage}
+        return function.invoke(event)
+
+    answer = call("POST", "/auth/init", token_body(world.haiilo.token("init")))
+
+    assert function.verified(answer).claims["iss"] == issuer
+    for path in DISCOVERY:
+        metadata = call("GET", path).body
+        assert metadata["issuer"] == issuer
+        assert metadata["jwks_uri"] == f"{issuer}/.well-known/jwks.json"
+
+
+@pytest.mark.parametrize("path", ["/", "/auth", "/lifecycle/other", "/xhealth", "/made-up/health"])
+def test_other_paths_are_not_found(world, path):
+    assert world.start().get(path).verdict == "404 not_found"
+
+
+def test_the_wrong_method_is_told_the_right_one(world):
+    answer = world.start().get("/auth/init")
+
+    assert (answer.verdict, answer.headers["Allow"]) == ("405 method_not_allowed", "POST")
+
+
+def test_an_event_of_another_kind_is_named(world):
+    answer = world.start().invoke({"httpMethod": "GET", "path": "/health"})
+
+    assert answer.verdict == "400 malformed_request"
+    assert "payload 2.0" in answer.description
+
+
+def test_health_calls_no_other_service(world):
+    assert world.start().get("/health").verdict == "200"
+    assert world.aws.calls == []
+
+
+def test_refusals_have_one_shape(world):
+    event = event_for("POST", "/auth/init", token_body("x"), JSON)
+
+    answer = world.start().invoke(event)
+
+    assert answer.body == {
+        "error": "invalid_token",
+        "error_description": answer.description,
+        "reason": "malformed_token",
+        "request_id": event["requestContext"]["requestId"],
+    }
+    assert answer.headers["Cache-Control"] == "no-store"
+    assert answer.headers["WWW-Authenticate"].startswith("Bearer")
+
+
+def test_lifecycle_replies_carry_haiilos_code_and_message(world):
+    function = world.start()
+
+    assert function.event("install").body == {"code": 100, "message": "ok"}
+    refused = function.event("install", tenant_url="https://other.example")
+    assert refused.verdict == "403 issuer_not_allowed"
+    assert (refused.body["code"], refused.body["message"]) == (101, refused.description)
