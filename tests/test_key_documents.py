@@ -38,6 +38,7 @@ GOOD = {
     "wrapper without alg": lambda: {"key": jwk_of()},
     "jwk": jwk_of,
     "jwk with extras": lambda: jwk_of() | {"kid": "1", "ext": True, "key_ops": ["verify"]},
+    "jwk, typed by hand": lambda: {"keys": [jwk_of("other"), jwk_of() | {"kty": " rsa"}]},
     "jwk in padded base64": lambda: jwk_of() | {"n": standard_base64_modulus()},
     "set": lambda: {"keys": [{"kty": "EC"}, jwk_of("weak"), jwk_of("other"), jwk_of()]},
     "pem": pem_of,

@@ -1,5 +1,6 @@
 """Calls to AWS: bounded in time, and failing in one way."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -32,6 +33,9 @@ class AwsService:
     outage_reason: Reason
     report_failure: Callable[[str], None]
 
+    def __post_init__(self) -> None:
+        self.client.meta.events.register("before-parse", _reject_garbled_success)
+
     def call(self, operation: str, **parameters: Any) -> dict[str, Any]:
         method = getattr(self.client, operation)
         try:
@@ -46,6 +50,12 @@ class AwsService:
         failure = f"{self.client.meta.service_model.service_id} {operation} failed ({cause})"
         self.report_failure(failure)
         raise Outage(self.outage_reason, f"{failure}. Try again.")
+
+
+def _reject_garbled_success(response_dict: dict[str, Any], **_: Any) -> None:
+    # The SDK reads a 200 that is not JSON as an empty result: "written", or "no such item".
+    if response_dict["status_code"] == 200:
+        json.loads(response_dict["body"])
 
 
 def _lost_a_race(response: dict[str, Any]) -> bool:

@@ -78,8 +78,8 @@ def _wrapper_algorithm(webcrypto: object) -> str | None:
 
 
 def _from_jwk(jwk: Any, wrapper_algorithm: str | None = None) -> PublicKey:
-    if not isinstance(jwk, dict) or jwk.get("kty") != "RSA":
-        raise ValueError("holds no RSA key")
+    if not isinstance(jwk, dict) or str(jwk.get("kty")).strip().upper() != "RSA":
+        raise ValueError("holds no RSA key: 'kty' is missing or something else")
     if "d" in jwk:
         raise ValueError(_PRIVATE)
     operations = jwk.get("key_ops") or ["verify"]

@@ -1,0 +1,289 @@
+import threading
+
+import pytest
+import trustme
+
+from tests.support.aws_proxy import denied
+from tests.support.world import rsa_key
+from token_exchange_tools.simulator.key_host import KEY_PATH, KeyHost
+from token_exchange_tools.web import WebReply
+
+FRESH, STALE, COOL_DOWN = 3600, 86_400, 10
+
+OUTAGES = {
+    "500": lambda _: WebReply(500),
+    "403": lambda _: WebReply(403),
+    "429": lambda _: WebReply(429),
+    "garbage": lambda _: WebReply(200, b"<html>"),
+    "not http": lambda _: [b"\x00\x01\r\n"],
+    "hangs up": lambda _: [],
+}
+
+
+def host_answers(world, respond):
+    world.key_host.paths[KEY_PATH] = respond
+
+
+def host_serves(world, name):
+    world.key_host.publish(rsa_key(name).public_key())
+
+
+def downloads(world):
+    return len(world.key_host.requests)
+
+
+def key_source(function, **signer):
+    assert function.exchange(**signer).verdict == "200"
+    return function.last_attempt()["key_source"]
+
+
+def forged(function, **signer):
+    return function.exchange(key=rsa_key("forger"), **signer).verdict
+
+
+def test_keys_come_from_memory_then_the_table_then_the_host(world):
+    first, second = world.start_open(), world.start_open()
+
+    assert [key_source(f) for f in (first, first, second, second)] == [
+        *("download", "memory", "table", "memory")
+    ]
+    world.clock.advance(FRESH - 1)
+    assert key_source(first) == "memory"
+    world.clock.advance(1)
+    assert [key_source(second), key_source(first)] == ["download", "table"]
+    assert downloads(world) == 2
+
+
+def test_a_stored_key_expires_with_its_stale_time(function, world):
+    [item] = world.items("keys")
+
+    assert int(item["expires_at"]["N"]) == world.clock.now + FRESH + STALE + 1
+
+
+def test_the_download_names_the_product(function, world):
+    assert world.key_host.requests[0].headers["user-agent"].startswith("haiilo-token-exchange/")
+
+
+@pytest.mark.parametrize("outage", OUTAGES)
+def test_a_known_key_serves_through_an_outage_for_a_while(function, world, outage):
+    host_answers(world, OUTAGES[outage])
+
+    world.clock.advance(FRESH)
+    assert [key_source(function) for _ in range(3)] == ["stale"] * 3
+    assert downloads(world) == 2  # Only the first of those users waited for the host.
+    assert function.last_metrics() == {"Issued", "StaleKeyUsed", "KeyHostDown"}
+    assert forged(function) == "503 key_unavailable"
+
+    world.clock.advance(STALE - 1)
+    assert key_source(world.start()) == "stale"
+    world.clock.advance(1)
+    assert function.exchange().verdict == world.start().exchange().verdict == "503 key_unavailable"
+
+
+def test_with_no_known_key_an_outage_ends_when_the_host_is_back(world):
+    function = world.start_open()
+    host_answers(world, OUTAGES["500"])
+
+    answer = function.exchange()
+    assert (answer.verdict, answer.headers["Retry-After"]) == ("503 key_unavailable", "2")
+    host_serves(world, "haiilo")
+    world.clock.advance(COOL_DOWN - 1)
+    assert function.exchange().verdict == "503 key_unavailable"
+    world.clock.advance(1)
+    assert function.exchange().verdict == "200"
+    assert downloads(world) == 2
+
+
+@pytest.mark.parametrize("status", [404, 410])
+def test_a_withdrawn_key_is_refused_once_its_cache_time_ends(function, world, status):
+    host_answers(world, lambda _: WebReply(status))
+
+    world.clock.advance(FRESH - 1)
+    assert function.exchange().verdict == "200"
+    world.clock.advance(1)
+    assert function.exchange().verdict == world.start().exchange().verdict == "401 key_not_found"
+
+
+@pytest.mark.parametrize("change", ["withdrawn", "replaced"])
+@pytest.mark.parametrize("noticed_after", [COOL_DOWN, FRESH])
+def test_an_outage_does_not_bring_a_dropped_key_back(function, world, change, noticed_after):
+    if change == "withdrawn":
+        host_answers(world, lambda _: WebReply(404))
+    else:
+        host_serves(world, "next")
+    world.clock.advance(noticed_after)
+    assert forged(function).startswith("401")
+    assert (function.exchange().status == 200) is (noticed_after < FRESH)
+
+    host_answers(world, OUTAGES["500"])
+    world.clock.advance(FRESH)
+
+    assert function.exchange().verdict == world.start().exchange().verdict == "503 key_unavailable"
+
+
+def test_a_dropped_key_stays_dropped_when_the_table_keeps_it(function, world):
+    world.aws.inject("dynamodb:DeleteItem", denied)
+    host_answers(world, lambda _: WebReply(404))
+    world.clock.advance(FRESH)
+    assert function.exchange().verdict == "401 key_not_found"
+
+    host_answers(world, OUTAGES["500"])
+    world.clock.advance(COOL_DOWN)
+
+    assert function.exchange().verdict == "503 key_unavailable"
+
+
+def test_a_forgery_does_not_cost_a_good_key_its_stale_time(function, world):
+    world.clock.advance(COOL_DOWN)
+    assert forged(function) == "401 bad_signature"
+
+    host_answers(world, OUTAGES["500"])
+    world.clock.advance(FRESH)
+
+    assert key_source(function) == key_source(world.start()) == "stale"
+
+
+def test_a_replaced_key_is_picked_up_at_the_first_failing_signature(function, world):
+    other = world.start()
+    assert key_source(other) == "table"
+    host_serves(world, "next")
+
+    assert function.exchange(key=rsa_key("next")).verdict == "401 bad_signature"
+    world.clock.advance(COOL_DOWN)
+    assert key_source(function, key=rsa_key("next")) == "download"
+    assert key_source(other, key=rsa_key("next")) == "table"
+    assert function.exchange().verdict == other.exchange().verdict == "401 bad_signature"
+    assert downloads(world) == 2
+
+
+def test_a_forgery_that_comes_first_locks_nobody_out(world):
+    function = world.start_open()
+
+    assert forged(function) == "401 bad_signature"
+    assert world.items("keys") == []
+    assert function.exchange().verdict == "200"
+    assert (downloads(world), len(world.items("keys"))) == (1, 1)
+
+
+def test_forgeries_during_the_cool_down_cost_no_call(function, world):
+    other = world.start()
+    other.exchange()
+    world.aws.calls.clear()
+
+    assert {forged(instance) for instance in (function, other) * 3} == {"401 bad_signature"}
+    assert (world.aws.calls, downloads(world)) == ([], 1)
+
+
+def test_a_cache_time_below_the_cool_down_locks_nobody_out(world):
+    function = world.start_open(KEY_CACHE_SECONDS=0)
+
+    assert function.exchange().verdict == function.exchange().verdict == "200"
+    assert downloads(world) == 1
+
+
+def test_endless_urls_are_rationed_while_known_keys_keep_working(function, world):
+    def flood(instance, first):
+        urls = [f"{world.haiilo.jku}?v={number}" for number in range(first, first + 23)]
+        return [forged(instance, jku=url) for url in urls]
+
+    rationed = ["401 bad_signature"] * 20 + ["503 key_unavailable"] * 3
+    instance = world.start(KEY_CACHE_SECONDS=30)
+    assert flood(instance, 0) == rationed
+    assert key_source(instance) == "table"
+    world.clock.advance(59)
+    assert key_source(instance) == "download"
+    assert forged(instance, jku=world.haiilo.jku + "?new") == "503 key_unavailable"
+    assert downloads(world) == 1 + 20 + 1
+
+    world.clock.advance(1)
+    assert flood(instance, 100) == rationed
+    assert len(world.items("keys")) == 1
+
+
+def test_retries_of_one_url_do_not_use_up_the_ration(world):
+    function = world.start_open(KEY_REFETCH_SECONDS=0)
+    host_answers(world, OUTAGES["500"])
+    for number in range(20):
+        function.exchange()
+        forged(function, jku=f"{world.haiilo.jku}?v={number % 19}")
+
+    host_serves(world, "haiilo")
+
+    assert function.exchange().verdict == "200"
+
+
+def test_the_caches_are_bounded_and_strangers_cannot_flush_a_known_key(function, world):
+    for number in range(135):
+        world.clock.advance(3)
+        forged(function, jku=f"{world.key_host.origin}/missing/{number}")
+
+    cache = function.service.exchange.verifier.key_cache
+    assert (len(cache._answers), len(cache._unknown_urls)) == (128, 20)
+    assert key_source(function) == "memory"
+
+
+def test_a_redirect_is_not_followed(world, foreign_host):
+    elsewhere = foreign_host.publish(rsa_key().public_key())
+    host_answers(world, lambda _: WebReply(302, headers={"Location": elsewhere}))
+
+    assert world.start_open().exchange().verdict == "503 key_unavailable"
+    assert foreign_host.requests == []
+
+
+@pytest.mark.parametrize("flaw", ["unknown CA", "other name", "system roots"])
+def test_a_host_must_prove_who_it_is(world, authority, flaw):
+    issuer = trustme.CA() if flaw == "unknown CA" else authority
+    with KeyHost(issuer, name="other.example" if flaw == "other name" else "127.0.0.1") as host:
+        host.publish(rsa_key().public_key())
+        bundle = {"JKU_CA_BUNDLE": ""} if flaw == "system roots" else {}
+        answer = world.start_open(JKU_HOSTS=host.url, **bundle).exchange(jku=host.url + KEY_PATH)
+
+    assert answer.verdict == "503 key_unavailable"
+    assert "certificate" in answer.description
+    assert host.requests == []
+
+
+@pytest.mark.parametrize(
+    ("start", "pause", "piece", "cause"),
+    [
+        (b"HTTP/1.1 200 OK\r\nX-Slow: ", 0.1, b"x", "within 3 seconds"),
+        (b"HTTP/1.1 200 OK\r\n\r\n", 0.1, b" ", "within 3 seconds"),
+        (b"HTTP/1.1 200 OK\r\n\r\n", 0.01, b" " * 30_000, "larger than 64 KiB"),
+    ],
+    ids=["dripping header", "dripping body", "endless body"],
+)
+def test_a_reply_that_does_not_end_is_cut_off(world, start, pause, piece, cause):
+    cut_off = threading.Event()
+
+    def go_on(_):
+        try:
+            yield start
+            while not cut_off.wait(pause):
+                yield piece
+        finally:
+            cut_off.set()
+
+    host_answers(world, go_on)
+
+    answer = world.start_open().exchange()
+
+    assert answer.verdict == "503 key_unavailable"
+    assert cause in answer.description
+    assert cut_off.wait(30)
+
+
+@pytest.mark.parametrize("fault", ["denied", "hang"])
+def test_with_the_table_down_the_host_is_asked(world, fault):
+    function = world.start_open()
+    world.aws.inject("dynamodb:", denied if fault == "denied" else world.aws.hang, times=2)
+
+    function.exchange()
+
+    assert function.last_attempt()["key_source"] == "download"
+
+
+def test_a_damaged_stored_key_is_downloaded_anew(function, world):
+    [item] = world.items("keys")
+    world.put_item(item | {"jwks": {"S": "{}"}})
+
+    assert key_source(world.start()) == "download"

@@ -1,0 +1,111 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from tests.support.aws_proxy import applied_but_denied, denied, lose_reply, server_error
+from token_exchange.deadline import finish_within, time_limit
+from token_exchange_tools.web import WebReply
+
+
+def test_of_many_instances_racing_with_one_token_exactly_one_wins(function, world):
+    instances = [world.start() for _ in range(8)]
+    together = threading.Barrier(len(instances))
+
+    def race(instance, token):
+        together.wait()
+        return instance.post("/auth/init", token).verdict
+
+    with ThreadPoolExecutor(len(instances)) as pool:
+        for _ in range(3):
+            verdicts = pool.map(race, instances, [world.haiilo.token("init")] * len(instances))
+            assert sorted(verdicts) == ["200"] + ["401 token_replayed"] * 7
+
+
+def test_a_write_whose_reply_was_lost_is_not_a_replay(function, world):
+    token = world.haiilo.token("init")
+    world.aws.inject("dynamodb:PutItem", lose_reply, times=1)
+
+    assert function.post("/auth/init", token).verdict == "200"
+    assert function.post("/auth/init", token).verdict == "401 token_replayed"
+
+
+@pytest.mark.parametrize(
+    ("call", "fault", "reason"),
+    [
+        ("kms:Sign", server_error, "signing_unavailable"),
+        ("kms:GetPublicKey", denied, "signing_unavailable"),
+        ("kms:Sign", lambda _: WebReply(200, b"<html>"), "signing_unavailable"),
+        ("kms:GetPublicKey", lambda _: WebReply(200, b""), "signing_unavailable"),
+        ("dynamodb:", denied, "storage_unavailable"),
+        ("dynamodb:GetItem", lambda _: WebReply(200, b"<html>"), "storage_unavailable"),
+        ("dynamodb:PutItem", lambda _: WebReply(200, b"<html>"), "storage_unavailable"),
+        ("dynamodb:PutItem", applied_but_denied, "storage_unavailable"),
+    ],
+)
+def test_an_outage_issues_nothing_and_the_same_token_works_after_it(
+    function, world, call, fault, reason
+):
+    token = world.haiilo.token("init")
+    world.aws.inject(call, fault)
+
+    answer = function.post("/auth/init", token)
+
+    assert answer.verdict == f"503 {reason}"
+    assert "Retry-After" in answer.headers
+    assert "access_token" not in answer.body
+    assert "arn:secret" not in answer.description
+    world.aws.heal()
+    assert function.post("/auth/init", token).verdict == "200"
+
+
+def test_a_replay_during_a_kms_outage_does_not_free_the_token(function, world):
+    token = world.haiilo.token("init")
+    function.post("/auth/init", token)
+
+    for call in ("kms:Sign", "dynamodb:PutItem"):
+        world.aws.inject(call, denied, times=1)
+        assert function.post("/auth/init", token).status != 200
+        assert function.post("/auth/init", token).verdict == "401 token_replayed"
+
+
+def test_a_service_that_never_finishes_its_reply_is_given_up_on(function, world):
+    token = world.haiilo.token("init")
+    world.aws.inject("kms:Sign", world.aws.drip, times=1)
+
+    answer = function.post("/auth/init", token)
+
+    assert answer.verdict == "503 signing_unavailable"
+    assert "TimeoutError" in answer.description
+    assert function.post("/auth/init", token).verdict == "200"
+
+
+def test_no_call_starts_once_the_requests_time_is_up():
+    started = []
+
+    with time_limit(0), time_limit(60), pytest.raises(TimeoutError):
+        finish_within(60, lambda: started.append(True))
+
+    assert started == []
+
+
+def test_the_jwks_is_whole_or_not_served(world):
+    answer = world.start(PUBLISHED_KEY_IDS="alias/gone").get("/.well-known/jwks.json")
+
+    assert answer.verdict == "503 signing_unavailable"
+    assert answer.headers["Cache-Control"] == "no-store"
+
+
+def test_every_item_carries_the_format_version(function, world):
+    function.exchange()
+    function.event("instance_add", {"iat": None})
+
+    assert [item["format_version"] for item in world.items()] == [{"N": "1"}] * 5
+
+
+def test_an_item_from_a_later_release_is_not_guessed_at(function, world):
+    [tenant] = world.items("tenant#")
+    world.put_item(tenant | {"format_version": {"N": "2"}})
+
+    assert function.exchange().verdict == "503 storage_unavailable"
+    assert function.event("uninstall").verdict == "503 storage_unavailable"
