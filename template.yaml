@@ -41,12 +41,6 @@ Parameters:
     Description: The typ header. Choose at+jwt for a back end that insists on RFC 9068.
     Default: JWT
     AllowedValues: [JWT, at+jwt]
-  TokenIssuer:
-    Type: String
-    Description: The iss claim. Set it only if a proxy of your own stands in front of the API.
-    Default: ""
-    AllowedPattern: '^(https://[A-Za-z0-9.-]+(:\d{1,5})?(/[\w.~-]+)*)?$'
-    ConstraintDescription: must be an https:// URL with no slash at the end
   SigningKeys:
     Type: String
     Description: >-
@@ -113,7 +107,40 @@ Parameters:
     MinValue: 0
     MaxValue: 86400
 
+  # For your back end.
+  EventBusName:
+    Type: String
+    Description: An existing EventBridge bus, like default, to tell of lifecycle events.
+    Default: ""
+    AllowedPattern: '^[\w.-]{0,256}$'
+  ApiAccess:
+    Type: String
+    Description: Whether to keep the credentials that a manifest with apiAccess brings. Adds a KMS key.
+    Default: "false"
+    AllowedValues: ["true", "false"]
+
   # Running it.
+  DomainName:
+    Type: String
+    Description: A domain of your own, like auth.example.com. It becomes the tokens' issuer.
+    Default: ""
+    AllowedPattern: '^(([a-z0-9-]+\.)+[a-z0-9-]+)?$'
+    ConstraintDescription: must be a host name in lower case, without https://
+  CertificateArn:
+    Type: String
+    Description: An ACM certificate for DomainName, in this region.
+    Default: ""
+    AllowedPattern: '^(arn:[\w-]+:acm:[\w-]+:\d{12}:certificate/[\w-]+)?$'
+  AlarmTopicArn:
+    Type: String
+    Description: An existing SNS topic. With one, the stack has alarms, and they go there.
+    Default: ""
+    AllowedPattern: '^(arn:[\w-]+:sns:[\w-]+:\d{12}:[\w-]+)?$'
+  Dashboard:
+    Type: String
+    Description: Whether to add a CloudWatch dashboard.
+    Default: "false"
+    AllowedValues: ["true", "false"]
   RequestsPerSecond:
     Type: Number
     Description: The rate, and the burst, at which the gateway starts to throttle each route.
@@ -121,9 +148,16 @@ Parameters:
     MinValue: 1
   LogRetentionDays:
     Type: Number
-    Description: How long the audit log is kept.
+    Description: How long the logs are kept.
     Default: 90
     AllowedValues: [7, 14, 30, 60, 90, 180, 365, 731]
+
+Rules:
+  DomainNeedsCertificate:
+    RuleCondition: !Not [!Equals [!Ref DomainName, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref CertificateArn, ""]]
+        AssertDescription: DomainName needs a CertificateArn.
 
 Conditions:
   HasKeyA: !Not [!Equals [!Ref SigningKeys, B]]
@@ -131,7 +165,11 @@ Conditions:
   SignsWithA: !Or [!Equals [!Ref SigningKeys, A], !Equals [!Ref SigningKeys, A-publish-B]]
   PublishesA: !Equals [!Ref SigningKeys, B-publish-A]
   PublishesB: !Equals [!Ref SigningKeys, A-publish-B]
-  HasTokenIssuer: !Not [!Equals [!Ref TokenIssuer, ""]]
+  HasEventBus: !Not [!Equals [!Ref EventBusName, ""]]
+  HasApiAccess: !Equals [!Ref ApiAccess, "true"]
+  HasDomain: !And [!Not [!Equals [!Ref DomainName, ""]], !Not [!Equals [!Ref CertificateArn, ""]]]
+  HasAlarms: !Not [!Equals [!Ref AlarmTopicArn, ""]]
+  HasDashboard: !Equals [!Ref Dashboard, "true"]
 
 Resources:
   # The table and the keys outlive the stack. Renaming one here would replace it with an empty one.
@@ -170,6 +208,17 @@ Resources:
       KeySpec: RSA_2048
       KeyUsage: SIGN_VERIFY
 
+  SecretsKey:
+    Type: AWS::KMS::Key
+    Condition: HasApiAccess
+    DeletionPolicy: Retain
+    UpdateReplacePolicy: Retain
+    Properties:
+      Description: !Sub Encrypts the Haiilo API credentials of ${AWS::StackName}
+      KeySpec: SYMMETRIC_DEFAULT
+      KeyUsage: ENCRYPT_DECRYPT
+      EnableKeyRotation: true
+
   Api:
     Type: AWS::Serverless::HttpApi
     Properties:
@@ -182,6 +231,10 @@ Resources:
       DefaultRouteSettings:
         ThrottlingRateLimit: !Ref RequestsPerSecond
         ThrottlingBurstLimit: !Ref RequestsPerSecond
+      AccessLogSettings:
+        DestinationArn: !GetAtt AccessLogGroup.Arn
+        # The route, not the path or a header: those could hold a token.
+        Format: '{"request_id":"$context.requestId","route":"$context.routeKey","status":"$context.status"}'
 
   Function:
     Type: AWS::Serverless::Function
@@ -213,16 +266,27 @@ Resources:
           KEY_CACHE_SECONDS: !Ref KeyCacheSeconds
           KEY_STALE_SECONDS: !Ref KeyStaleSeconds
           KEY_REFETCH_SECONDS: !Ref KeyRefetchSeconds
-          TOKEN_ISSUER: !Ref TokenIssuer
+          # Naming the API here would make a cycle. Unset, the function learns its URL from requests.
+          TOKEN_ISSUER: !If [HasDomain, !Sub "https://${DomainName}", ""]
           TOKEN_AUDIENCE: !Ref TokenAudience
           TOKEN_TYPE: !Ref TokenType
           TOKEN_TTL_SECONDS: !Ref TokenTtlSeconds
           TOKEN_CLAIMS: !Ref TokenClaims
+          EVENT_BUS_NAME: !Ref EventBusName
+          SECRETS_KEY_ID: !If [HasApiAccess, !Ref SecretsKey, ""]
           POWERTOOLS_SERVICE_NAME: !Ref AWS::StackName
+          # Unset on AWS. `sam local` passes on only what is declared here.
+          AWS_ENDPOINT_URL: !Ref AWS::NoValue
       Events:
         Init:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: /auth/init }
+        Me:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: GET, Path: /auth/me }
+        OAuthToken:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: POST, Path: /oauth/token }
         Install:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: /lifecycle/install }
@@ -235,6 +299,9 @@ Resources:
         InstanceRemove:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: /lifecycle/instance_remove }
+        AccessToken:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: POST, Path: /lifecycle/access_token }
         Jwks:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: /.well-known/jwks.json }
@@ -254,6 +321,11 @@ Resources:
         OtherPost:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: "/{proxy+}" }
+        PublishPending:
+          Type: Schedule
+          Properties:
+            Schedule: rate(1 minute)
+            State: !If [HasEventBus, ENABLED, DISABLED]
 
   FunctionRole:
     Type: AWS::IAM::Role
@@ -281,24 +353,228 @@ Resources:
                 Resource:
                   - !If [HasKeyA, !GetAtt SigningKeyA.Arn, !Ref AWS::NoValue]
                   - !If [HasKeyB, !GetAtt SigningKeyB.Arn, !Ref AWS::NoValue]
+              # It can seal credentials, but not open them.
+              - !If
+                - HasApiAccess
+                - Effect: Allow
+                  Action: [kms:GenerateDataKey]
+                  Resource: !GetAtt SecretsKey.Arn
+                - !Ref AWS::NoValue
+              - !If
+                - HasEventBus
+                - Effect: Allow
+                  Action: [events:PutEvents]
+                  Resource: !Sub arn:${AWS::Partition}:events:${AWS::Region}:${AWS::AccountId}:event-bus/${EventBusName}
+                - !Ref AWS::NoValue
+              - !If
+                - HasEventBus
+                - Effect: Allow
+                  Action: [dynamodb:Query]
+                  Resource: !GetAtt Table.Arn
+                - !Ref AWS::NoValue
 
   LogGroup:
     Type: AWS::Logs::LogGroup
     Properties:
       RetentionInDays: !Ref LogRetentionDays
 
+  AccessLogGroup:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      RetentionInDays: !Ref LogRetentionDays
+
+  # For your back end's role.
+  ReadCredentialsPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Condition: HasApiAccess
+    Properties:
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: [dynamodb:GetItem]
+            Resource: !GetAtt Table.Arn
+          - Effect: Allow
+            Action: [kms:Decrypt]
+            Resource: !GetAtt SecretsKey.Arn
+
+  Domain:
+    Type: AWS::ApiGatewayV2::DomainName
+    Condition: HasDomain
+    Properties:
+      DomainName: !Ref DomainName
+      DomainNameConfigurations:
+        - { CertificateArn: !Ref CertificateArn, EndpointType: REGIONAL, SecurityPolicy: TLS_1_2 }
+
+  DomainMapping:
+    Type: AWS::ApiGatewayV2::ApiMapping
+    Condition: HasDomain
+    Properties:
+      ApiId: !Ref Api
+      DomainName: !Ref Domain
+      Stage: !Ref Api.Stage
+
+  # docs/operations.md says what to do about each alarm.
+  ServerErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasAlarms
+    Properties:
+      AlarmDescription: The API answers with 5xx.
+      Namespace: AWS/ApiGateway
+      MetricName: 5xx
+      Dimensions: [{ Name: ApiId, Value: !Ref Api }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 5
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopicArn]
+
+  ThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasAlarms
+    Properties:
+      AlarmDescription: Lambda turns requests away.
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Dimensions: [{ Name: FunctionName, Value: !Ref Function }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopicArn]
+
+  GatewayThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasAlarms
+    Properties:
+      AlarmDescription: The gateway turns requests away with 429.
+      Namespace: HaiiloTokenExchange/Gateway
+      MetricName: !Sub ${AWS::StackName}-Throttled
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopicArn]
+
+  KeyHostDownAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasAlarms
+    Properties:
+      AlarmDescription: Keys cannot be downloaded.
+      Namespace: HaiiloTokenExchange
+      MetricName: KeyHostDown
+      Dimensions: [{ Name: service, Value: !Ref AWS::StackName }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 2
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopicArn]
+
+  StaleKeyAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasAlarms
+    Properties:
+      AlarmDescription: An old key is in use. Logins stop when its stale time ends.
+      Namespace: HaiiloTokenExchange
+      MetricName: StaleKeyUsed
+      Dimensions: [{ Name: service, Value: !Ref AWS::StackName }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopicArn]
+
+  SigningFailuresAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasAlarms
+    Properties:
+      AlarmDescription: KMS does not sign.
+      Namespace: HaiiloTokenExchange
+      MetricName: SigningFailed
+      Dimensions: [{ Name: service, Value: !Ref AWS::StackName }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopicArn]
+
+  PublishFailuresAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasAlarms
+    Properties:
+      AlarmDescription: Lifecycle events are waiting for the bus.
+      Namespace: HaiiloTokenExchange
+      MetricName: PublishFailed
+      Dimensions: [{ Name: service, Value: !Ref AWS::StackName }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 3
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      Threshold: 1
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopicArn]
+
+  # An HTTP API has no metric for its own throttling, so this counts it from the access log.
+  GatewayThrottlesMetric:
+    Type: AWS::Logs::MetricFilter
+    Condition: HasAlarms
+    Properties:
+      LogGroupName: !Ref AccessLogGroup
+      FilterPattern: '{ $.status = "429" }'
+      MetricTransformations:
+        - MetricNamespace: HaiiloTokenExchange/Gateway
+          MetricName: !Sub ${AWS::StackName}-Throttled
+          MetricValue: "1"
+
+  Overview:
+    Type: AWS::CloudWatch::Dashboard
+    Condition: HasDashboard
+    Properties:
+      DashboardBody: !Sub |
+        {"widgets": [
+          {"type": "metric", "width": 12, "properties": {
+            "title": "Outcomes", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
+              ["HaiiloTokenExchange", "Issued", "service", "${AWS::StackName}"],
+              [".", "Applied", ".", "."], [".", "Refused", ".", "."], [".", "Failed", ".", "."]]}},
+          {"type": "metric", "width": 12, "properties": {
+            "title": "Trouble", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
+              ["HaiiloTokenExchange", "KeyHostDown", "service", "${AWS::StackName}"],
+              [".", "StaleKeyUsed", ".", "."], [".", "SigningFailed", ".", "."],
+              [".", "StorageFailed", ".", "."], [".", "PublishFailed", ".", "."]]}},
+          {"type": "metric", "width": 12, "properties": {
+            "title": "Latency", "region": "${AWS::Region}", "metrics": [
+              ["AWS/ApiGateway", "Latency", "ApiId", "${Api}", {"stat": "p50"}],
+              ["...", {"stat": "p99"}]]}},
+          {"type": "metric", "width": 12, "properties": {
+            "title": "Requests", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
+              ["AWS/ApiGateway", "Count", "ApiId", "${Api}"],
+              [".", "4xx", ".", "."], [".", "5xx", ".", "."]]}}
+        ]}
+
 Outputs:
   ExchangeUrl:
     Description: Your plug-in's page posts its init token here.
     Value: !If
-      - HasTokenIssuer
-      - !Sub ${TokenIssuer}/auth/init
+      - HasDomain
+      - !Sub https://${DomainName}/auth/init
       - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/auth/init
   Issuer:
     Description: The service's URL, and the iss claim that your back end must check.
     Value: !If
-      - HasTokenIssuer
-      - !Ref TokenIssuer
+      - HasDomain
+      - !Sub https://${DomainName}
       - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}
   Audience:
     Description: The aud claim that your back end must check.
@@ -306,17 +582,28 @@ Outputs:
   JwksUrl:
     Description: The keys that verify backend tokens.
     Value: !If
-      - HasTokenIssuer
-      - !Sub ${TokenIssuer}/.well-known/jwks.json
+      - HasDomain
+      - !Sub https://${DomainName}/.well-known/jwks.json
       - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/.well-known/jwks.json
   ManifestLifecycle:
     Description: The value of "lifecycle" in your plug-in's manifest.
     Value: !Sub
       - '{"url": "${Url}/lifecycle/", "events": ["install", "uninstall", "instance_add", "instance_remove"]}'
       - Url: !If
-          - HasTokenIssuer
-          - !Ref TokenIssuer
+          - HasDomain
+          - !Sub https://${DomainName}
           - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}
   FunctionName:
     Description: The token-exchange command reads the stack's settings from this function.
     Value: !Ref Function
+  TableName:
+    Description: The table, for backups and for read_api_credentials.
+    Value: !Ref Table
+  ReadCredentialsPolicyArn:
+    Condition: HasApiAccess
+    Description: Attach this to a role that calls read_api_credentials.
+    Value: !Ref ReadCredentialsPolicy
+  DomainTarget:
+    Condition: HasDomain
+    Description: Point your domain's CNAME or alias record here.
+    Value: !GetAtt Domain.RegionalDomainName

@@ -29,6 +29,11 @@ def signing_key_id(emulator):
 
 
 @pytest.fixture(scope="session")
+def secrets_key_id(emulator):
+    return emulator.create_key("SecretsKey")
+
+
+@pytest.fixture(scope="session")
 def authority():
     return trustme.CA()
 

@@ -8,7 +8,7 @@ from jwt.utils import base64url_encode
 from tests.support.world import rsa_key
 from token_exchange_tools.simulator.key_host import haiilo_key_document
 
-KINDS = ["init", "install", "uninstall", "instance_add", "instance_remove"]
+KINDS = ["init", "install", "uninstall", "instance_add", "instance_remove", "access_token"]
 
 
 def segment(value):

@@ -34,7 +34,9 @@ class AwsService:
     report_failure: Callable[[str], None]
 
     def __post_init__(self) -> None:
-        self.client.meta.events.register("before-parse", _reject_garbled_success)
+        self.client.meta.events.register(
+            "before-parse", _reject_garbled_success, unique_id=__name__
+        )
 
     def call(self, operation: str, **parameters: Any) -> dict[str, Any]:
         method = getattr(self.client, operation)

@@ -8,6 +8,9 @@ class Reason(StrEnum):
     """Stable names that callers may branch on. `http/replies.py` gives each its status."""
 
     MALFORMED_REQUEST = auto()
+    UNSUPPORTED_GRANT_TYPE = auto()
+    UNKNOWN_TARGET = auto()
+    UNKNOWN_SCOPE = auto()
     NOT_FOUND = auto()
     METHOD_NOT_ALLOWED = auto()
     TOO_LARGE = auto()
@@ -26,6 +29,7 @@ class Reason(StrEnum):
     ISSUER_NOT_ALLOWED = auto()
     NOT_INSTALLED = auto()
     ISSUER_MISMATCH = auto()
+    API_ACCESS_OFF = auto()
 
     KEY_UNAVAILABLE = auto()
     STORAGE_UNAVAILABLE = auto()

@@ -4,15 +4,21 @@ import random
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from token_exchange.audit import Attempt
 from token_exchange.aws import ConditionFailed
-from token_exchange.errors import Outage, Reason
+from token_exchange.errors import Outage, Reason, Refusal
 from token_exchange.haiilo.messages import EventKind, LifecycleEvent
 from token_exchange.haiilo.verifier import Verifier
 from token_exchange.storage.tenants import TenantStore
 from token_exchange.tenants.admission import Admission
+from token_exchange.tenants.announcements import announcement_of
 from token_exchange.tenants.state import apply_event
+
+if TYPE_CHECKING:
+    from token_exchange.storage.credentials import Vault
+    from token_exchange.storage.outbox import Outbox
 
 MAX_WRITE_ATTEMPTS = 25
 
@@ -23,9 +29,17 @@ class Lifecycle:
     tenants: TenantStore
     admission: Admission
     clock: Callable[[], float]
+    vault: "Vault | None"
+    outbox: "Outbox | None"
 
     def run(self, token: str, kind: EventKind, attempt: Attempt) -> None:
         event = self.verifier.verify_event(token, kind, attempt)
+        if event.credentials and not self.vault:
+            raise Refusal(
+                Reason.API_ACCESS_OFF,
+                "There is no key to encrypt API credentials with. Deploy with ApiAccess=true, "
+                "which sets SECRETS_KEY_ID, or remove apiAccess from the manifest.",
+            )
         attempt.outcome = "applied" if self.apply(event) else "ignored"
 
     def apply(self, event: LifecycleEvent) -> bool:
@@ -49,5 +63,17 @@ class Lifecycle:
             before.widget,
         ):
             return False
-        self.tenants.commit(event, before, change)
+
+        # One transaction: the state cannot change without what belongs to the change.
+        writes = []
+        if change.is_news and self.vault and event.credentials:
+            writes.append(self.vault.seal(event.tenant_id, event.plugin_id, event.credentials))
+        outbox = self.outbox if change.is_news else None
+        announcement = announcement_of(event, change, before.revision + 1)
+        if outbox:
+            writes.append(outbox.record(announcement))
+        self.tenants.commit(event, before, change, writes)
+
+        if outbox:
+            outbox.publish_now(announcement)
         return change.is_news

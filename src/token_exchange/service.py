@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from token_exchange.audit import Audit
@@ -10,6 +10,7 @@ from token_exchange.aws import AwsService, Clients
 from token_exchange.errors import Reason
 from token_exchange.exchange import Exchange
 from token_exchange.haiilo.verifier import Verifier
+from token_exchange.identity import Identity
 from token_exchange.keys.cache import KeyCache, KeyTimes
 from token_exchange.keys.download import download_keys
 from token_exchange.lifecycle import Lifecycle
@@ -32,6 +33,7 @@ class Service:
     signing_keys: SigningKeys
     exchange: Exchange
     lifecycle: Lifecycle
+    identity: Identity
 
 
 def build_service(
@@ -68,11 +70,26 @@ def build_service(
     policy = TokenPolicy(settings.token_audience, settings.token_ttl_seconds, settings.token_claims)
     signer = Signer(kms, signing_keys, settings.token_type)
 
+    # Features that are off cost the start-up neither an import nor a client.
+    vault = outbox = None
+    if settings.secrets_key_id:
+        from token_exchange.storage.credentials import Vault
+
+        vault = Vault(
+            replace(kms, outage_reason=Reason.STORAGE_UNAVAILABLE), settings.secrets_key_id
+        )
+    if settings.event_bus_name:
+        from token_exchange.storage.outbox import Outbox
+
+        events = AwsService(clients("events"), Reason.STORAGE_UNAVAILABLE, audit.outside_failure)
+        outbox = Outbox(table, events, settings.event_bus_name, audit)
+
     return Service(
         settings,
         audit,
         table,
         signing_keys,
         Exchange(verifier, admission, policy, UsedTokens(table), signer, clock),
-        Lifecycle(verifier, tenants, admission, clock),
+        Lifecycle(verifier, tenants, admission, clock, vault, outbox),
+        Identity(signing_keys, admission, settings, clock),
     )

@@ -49,6 +49,9 @@ class Settings:
     token_ttl_seconds: int
     token_claims: tuple[ClaimRule, ...]
 
+    event_bus_name: str | None
+    secrets_key_id: str | None
+
 
 def load_settings(environment: Mapping[str, str]) -> Settings:
     env = _Reader(environment)
@@ -108,6 +111,8 @@ def load_settings(environment: Mapping[str, str]) -> Settings:
             "a comma-separated list like ctx.userName, cfg.*, email=ctx.userEmail",
         )
         or (),
+        event_bus_name=env.optional("EVENT_BUS_NAME", _aws_name, "an event bus's name or ARN"),
+        secrets_key_id=env.optional("SECRETS_KEY_ID", _aws_name, key_form),
     )
 
 

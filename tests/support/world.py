@@ -22,6 +22,7 @@ from token_exchange_tools.web import WebRequest
 DOMAIN = "abc123.execute-api.eu-central-1.amazonaws.com"
 ISSUER = f"https://{DOMAIN}"
 JSON = {"content-type": "application/json"}
+SCHEDULE = {"source": "aws.events", "detail-type": "Scheduled Event", "detail": {}}
 
 
 def rsa_key(name="haiilo"):
@@ -111,8 +112,11 @@ class Instance:
         clients = Emulator(world.aws.url).client
         self.service = build_service(load_settings(settings), clients, audit, world.clock)
 
+    def handler(self, event):
+        return handle(self.service, event)
+
     def invoke(self, event):
-        result = handle(self.service, event)
+        result = self.handler(event)
         return Answer(result["statusCode"], result["headers"], json.loads(result["body"]))
 
     def request(self, method, path, body=b"", headers=None):

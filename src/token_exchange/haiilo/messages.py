@@ -16,6 +16,8 @@ INIT_USER_CLAIM = "ctx.userId"
 EVENT_TENANT_CLAIM = "tenantId"
 EVENT_PLUGIN_CLAIM = "pluginId"
 EVENT_WIDGET_CLAIM = "instanceId"  # Inferred.
+API_URL_CLAIM = "base_url"
+API_CLIENT_CLAIM = "client"
 
 
 class EventKind(StrEnum):
@@ -25,6 +27,7 @@ class EventKind(StrEnum):
     UNINSTALL = "uninstall"
     INSTANCE_ADD = "instance_add"  # Inferred.
     INSTANCE_REMOVE = "instance_remove"  # Inferred.
+    ACCESS_TOKEN = "access_token"
 
     @property
     def removes(self) -> bool:
@@ -48,6 +51,14 @@ class VerifiedInit:
 
 
 @dataclass(frozen=True)
+class ApiCredentials:
+    """For Haiilo's own API. The fields of `client` are not documented, so none is looked at."""
+
+    base_url: str | None
+    client: Claims = field(repr=False)
+
+
+@dataclass(frozen=True)
 class LifecycleEvent:
     """Made from a verified token, or by an operator who has access to the table anyway."""
 
@@ -59,3 +70,4 @@ class LifecycleEvent:
     instance_id: str | None = None
     issued_at: float | None = None
     expires_at: float | None = None
+    credentials: ApiCredentials | None = None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from token_exchange.audit import Attempt
 from token_exchange.errors import Reason, Refusal, quoted
 from token_exchange.haiilo import messages
-from token_exchange.haiilo.messages import EventKind, LifecycleEvent, VerifiedInit
+from token_exchange.haiilo.messages import ApiCredentials, EventKind, LifecycleEvent, VerifiedInit
 from token_exchange.jws import (
     Claims,
     UnverifiedToken,
@@ -74,6 +74,7 @@ class Verifier:
             ),
             issued_at=issued_at,
             expires_at=expires_at,
+            credentials=_credentials(claims) if kind is EventKind.ACCESS_TOKEN else None,
         )
 
     def _verify(self, text: str, subject: str, attempt: Attempt) -> _Signed:
@@ -147,6 +148,16 @@ def _id_claim(claims: Claims, name: str) -> str:
             f"The token's '{name}' is not printable text of at most {MAX_ID_BYTES} bytes.",
         )
     return str(value)
+
+
+def _credentials(claims: Claims) -> ApiCredentials:
+    url, client = claims.get(messages.API_URL_CLAIM), _required(claims, messages.API_CLIENT_CLAIM)
+    if not isinstance(client, dict) or not (url is None or is_id(url)):
+        raise Refusal(
+            Reason.MALFORMED_TOKEN,
+            "The token's 'client' is not an object, or its 'base_url' is not a short text.",
+        )
+    return ApiCredentials(url, client)
 
 
 def _missing(name: str) -> Refusal:

@@ -1,4 +1,4 @@
-"""One event from API Gateway in; one reply and one audit line out."""
+"""One invocation: a request in, and one reply and one audit line out; or the schedule's tick."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,6 +17,8 @@ REQUEST_SECONDS = 13
 
 
 def handle(service: Service, event: Mapping[str, Any]) -> dict[str, Any]:
+    if event.get("detail-type") == "Scheduled Event":
+        return _publish_pending(service)
     attempt = Attempt(request_id_of(event))
     try:
         with time_limit(REQUEST_SECONDS):
@@ -29,6 +31,12 @@ def handle(service: Service, event: Mapping[str, Any]) -> dict[str, Any]:
         reply = _refuse(bug, attempt)
     service.audit.record(attempt)
     return reply.for_gateway()
+
+
+def _publish_pending(service: Service) -> dict[str, Any]:
+    outbox = service.lifecycle.outbox
+    with time_limit(REQUEST_SECONDS):
+        return {"published": outbox.publish_pending() if outbox else 0}
 
 
 def _dispatch(service: Service, event: Mapping[str, Any], attempt: Attempt) -> Reply:

@@ -6,12 +6,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from token_exchange.errors import Reason, Refusal
+from token_exchange.http import oauth
 
 RETRY_AFTER_SECONDS = 2
 
 # HTTP status and OAuth error code.
 _ANSWERS = {
     Reason.MALFORMED_REQUEST: (400, "invalid_request"),
+    Reason.UNSUPPORTED_GRANT_TYPE: (400, "unsupported_grant_type"),
+    Reason.UNKNOWN_TARGET: (400, "invalid_target"),
+    Reason.UNKNOWN_SCOPE: (400, "invalid_scope"),
     Reason.NOT_FOUND: (404, "invalid_request"),
     Reason.METHOD_NOT_ALLOWED: (405, "invalid_request"),
     Reason.TOO_LARGE: (413, "invalid_request"),
@@ -28,6 +32,7 @@ _ANSWERS = {
     Reason.ISSUER_NOT_ALLOWED: (403, "access_denied"),
     Reason.NOT_INSTALLED: (403, "access_denied"),
     Reason.ISSUER_MISMATCH: (403, "access_denied"),
+    Reason.API_ACCESS_OFF: (403, "access_denied"),
     Reason.KEY_UNAVAILABLE: (503, "temporarily_unavailable"),
     Reason.STORAGE_UNAVAILABLE: (503, "temporarily_unavailable"),
     Reason.SIGNING_UNAVAILABLE: (503, "temporarily_unavailable"),
@@ -57,6 +62,8 @@ class Reply:
 
 def refusal_reply(refusal: Refusal, path: str, request_id: str) -> Reply:
     status, error = _ANSWERS[refusal.reason]
+    if path == oauth.PATH and status in (401, 403):
+        status, error = 400, "invalid_request"  # RFC 8693 section 2.2.2.
     body: dict[str, Any] = {
         "error": error,
         "error_description": refusal.description,

@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from token_exchange.audit import Attempt
+from token_exchange.errors import Reason, Refusal
 from token_exchange.haiilo.messages import EventKind
+from token_exchange.http import oauth
 from token_exchange.http.body import read_fields
 from token_exchange.http.replies import Reply
 from token_exchange.http.request import Request
@@ -19,13 +22,29 @@ _CACHEABLE = {"Cache-Control": "public, max-age=300"}
 
 def _init(service: Service, request: Request, attempt: Attempt) -> Reply:
     init_token = read_fields(request).required("token")
-    return Reply(
-        200,
-        {
-            "access_token": service.exchange.run(init_token, request.own_url, attempt),
-            "token_type": "Bearer",
-            "expires_in": service.settings.token_ttl_seconds,
-        },
+    return Reply(200, _exchange(service, init_token, request, attempt))
+
+
+def _oauth_token(service: Service, request: Request, attempt: Attempt) -> Reply:
+    grant = oauth.read_grant(read_fields(request), service.settings.token_audience)
+    issued = _exchange(service, grant.subject_token, request, attempt)
+    return Reply(200, issued | {"issued_token_type": grant.requested_token_type})
+
+
+def _exchange(service: Service, token: str, request: Request, attempt: Attempt) -> dict[str, Any]:
+    return {
+        "access_token": service.exchange.run(token, request.own_url, attempt),
+        "token_type": "Bearer",
+        "expires_in": service.settings.token_ttl_seconds,
+    }
+
+
+def _me(service: Service, request: Request, attempt: Attempt) -> Reply:
+    match request.headers.get("authorization", "").split():
+        case [scheme, token] if scheme.lower() == "bearer":
+            return Reply(200, service.identity.run(token, request.own_url, attempt))
+    raise Refusal(
+        Reason.MALFORMED_TOKEN, "Send the header 'Authorization: Bearer <backend token>'."
     )
 
 
@@ -43,6 +62,10 @@ def _discovery(service: Service, request: Request, attempt: Attempt) -> Reply:
     metadata = {
         "issuer": request.own_url,
         "jwks_uri": request.own_url + JWKS_PATH,
+        "token_endpoint": request.own_url + oauth.PATH,
+        "token_endpoint_auth_methods_supported": ["none"],
+        "grant_types_supported": [oauth.GRANT_TYPE],
+        # Discovery requires the next three, although there is no login page and no ID token.
         "response_types_supported": ["token"],
         "subject_types_supported": ["public"],
         "id_token_signing_alg_values_supported": [ALGORITHM],
@@ -63,6 +86,8 @@ class Route:
 
 ROUTES = {
     "/auth/init": Route("POST", _init),
+    "/auth/me": Route("GET", _me),
+    oauth.PATH: Route("POST", _oauth_token),
     **{f"/lifecycle/{kind}": Route("POST", partial(_lifecycle, kind)) for kind in EventKind},
     JWKS_PATH: Route("GET", _jwks),
     "/.well-known/openid-configuration": Route("GET", _discovery),

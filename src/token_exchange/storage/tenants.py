@@ -68,6 +68,9 @@ class TenantStore:
             if event.expires_at is not None:  # Otherwise the token is good forever; so is this.
                 seen["expires_at"] = int(event.expires_at) + KEEP_AFTER_EXPIRY_SECONDS
             writes.append(Write(seen))
+        had_credentials = before.tenant.credentials.keys() if before.tenant else set()
+        for plugin_id in had_credentials - change.tenant.credentials.keys():
+            writes.append(Write(credentials_key(event.tenant_id, plugin_id), delete=True))
         self.table.write_together(writes)
 
     def move(self, tenant_id: str, issuer: str) -> None:
@@ -81,6 +84,10 @@ class TenantStore:
 
 def _key(tenant_id: str, sk: str = "tenant") -> Item:
     return {"pk": f"tenant#{tenant_id}", "sk": sk}
+
+
+def credentials_key(tenant_id: str, plugin_id: str) -> Item:
+    return _key(tenant_id, f"credentials#{plugin_id}")
 
 
 def _widget_key(event: LifecycleEvent) -> Item:
@@ -98,6 +105,7 @@ def _put_tenant(tenant: Tenant, read_revision: int) -> Write:
         "tenant_id": tenant.id,
         "issuer": tenant.issuer,
         "installations": {id_: _presence_item(p) for id_, p in tenant.installations.items()},
+        "credentials": dict(tenant.credentials),
         "latest": tenant.latest,
         "revision": read_revision + 1,
     }
@@ -113,6 +121,7 @@ def _tenant(item: Item) -> Tenant:
         id=item["tenant_id"],
         issuer=item["issuer"],
         installations={id_: _presence(p) for id_, p in item["installations"].items()},
+        credentials={id_: int(moment) for id_, moment in item["credentials"].items()},
         latest=int(item["latest"]),
     )
 

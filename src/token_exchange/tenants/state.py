@@ -48,6 +48,7 @@ class Tenant:
     id: str
     issuer: str
     installations: Mapping[str, Presence] = field(default_factory=dict)
+    credentials: Mapping[str, int] = field(default_factory=dict)  # When each `pluginId`'s came.
     latest: int = NEVER  # The moment of its newest event.
 
     @property
@@ -82,18 +83,26 @@ def apply_event(
     tenant = _tenant_for(stored, event)
     moment = _moment_of(event, tenant, now)
     installation = tenant.installation(event.plugin_id)
-    installations = dict(tenant.installations)
+    installations, credentials = dict(tenant.installations), dict(tenant.credentials)
 
     if event.kind.is_about_a_widget:
         is_news = moment > max(widget.latest, installation.removed)
         widget = widget.after(event.kind, moment)
+    elif event.kind is EventKind.ACCESS_TOKEN:
+        is_news = moment > max(credentials.get(event.plugin_id, NEVER), installation.removed)
+        if is_news:
+            credentials[event.plugin_id] = moment
     else:
         is_news = moment > installation.latest
         installations[event.plugin_id] = installation.after(event.kind, moment)
         if event.kind.removes and UNKNOWN_PLUGIN in installations:
             installations[UNKNOWN_PLUGIN] = installations[UNKNOWN_PLUGIN].after(event.kind, moment)
+        if event.kind.removes and moment >= credentials.get(event.plugin_id, NEVER):
+            credentials.pop(event.plugin_id, None)
 
-    changed = replace(tenant, installations=installations, latest=max(tenant.latest, moment))
+    changed = Tenant(
+        tenant.id, tenant.issuer, installations, credentials, max(tenant.latest, moment)
+    )
     return Change(changed, widget, moment, is_news)
 
 

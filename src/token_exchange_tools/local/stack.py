@@ -50,6 +50,7 @@ def running_surroundings(address: str = LOOPBACK, name: str = LOOPBACK) -> Itera
             {
                 "TABLE_NAME": emulator.create_table(),
                 "SIGNING_KEY_ID": emulator.create_key(),
+                "SECRETS_KEY_ID": emulator.create_key("SecretsKey"),
                 "ALLOWED_ISSUERS": "https://*.haiilocloud.com",
                 "JKU_HOSTS": key_host.origin,
                 "JKU_CA_BUNDLE": authority.cert_pem.bytes().decode(),

@@ -60,4 +60,8 @@ class SimulatedHaiilo:
         claims: dict[str, Any] = {"tenantId": self.tenant_id, "pluginId": PLUGIN_ID}
         if kind.startswith("instance_"):
             claims["instanceId"] = WIDGET_ID
+        if kind == "access_token":
+            # Haiilo does not document the names inside `client`; these are made up.
+            client = {name: secrets.token_hex(16) for name in ("id", "secret", "code")}
+            claims |= {"base_url": self.tenant_url, "client": client}
         return claims

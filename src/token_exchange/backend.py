@@ -1,0 +1,38 @@
+"""What a plug-in's own back end may import."""
+
+from functools import cache
+from logging import getLogger
+from typing import Any
+
+import boto3
+
+from token_exchange.aws import CLIENT_CONFIG, AwsService, Clients
+from token_exchange.errors import Outage, Reason
+from token_exchange.haiilo.messages import ApiCredentials
+from token_exchange.storage.credentials import unseal
+from token_exchange.storage.table import Table
+
+__all__ = ["ApiCredentials", "Outage", "read_api_credentials"]
+
+
+@cache
+def _default_client(service: str) -> Any:
+    return boto3.client(service, config=CLIENT_CONFIG)
+
+
+def read_api_credentials(
+    table_name: str,
+    tenant_id: str,
+    plugin_id: str | None = None,
+    *,
+    clients: Clients = _default_client,
+) -> ApiCredentials | None:
+    """What Haiilo's `access_token` event brought; None before it, and after an uninstall.
+
+    Take `tenant_id` from a verified backend token. Raises Outage if AWS fails or denies access.
+    """
+    dynamodb, kms = (
+        AwsService(clients(service), Reason.STORAGE_UNAVAILABLE, getLogger(__name__).warning)
+        for service in ("dynamodb", "kms")
+    )
+    return unseal(Table(dynamodb, table_name), kms, tenant_id, plugin_id)

@@ -1,0 +1,53 @@
+"""A backend token in, its claims out, for as long as its tenant is let in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from token_exchange.audit import Attempt
+from token_exchange.errors import Reason, Refusal
+from token_exchange.haiilo.verifier import check_issuer
+from token_exchange.jws import Claims, check_validity_period, parse_token
+from token_exchange.settings import Settings
+from token_exchange.tenants.admission import Admission
+from token_exchange.tokens.claims import OWN_CLAIMS
+from token_exchange.tokens.keys import SigningKeys
+
+
+@dataclass(frozen=True)
+class Identity:
+    keys: SigningKeys
+    admission: Admission
+    settings: Settings
+    clock: Callable[[], float]
+
+    def run(self, backend_token: str, own_url: str, attempt: Attempt) -> Claims:
+        token = parse_token(backend_token)
+        attempt.token_hash = token.fingerprint
+        kid = token.unverified_header.get("kid")
+        if kid is None:
+            raise _not_ours()
+        keys = [key.public for key in self.keys.published() if key.kid == kid]
+        if not keys:
+            raise Refusal(Reason.KEY_NOT_FOUND, "The token's 'kid' is not in this service's JWKS.")
+        if not token.is_signed_by(keys):
+            raise token.mismatch_with(keys)
+        claims = token.unverified_claims
+
+        is_complete = all(claims.get(name) is not None for name in OWN_CLAIMS)
+        if not is_complete or (claims["iss"], claims["aud"]) != (
+            own_url,
+            self.settings.token_audience,
+        ):
+            raise _not_ours()
+        attempt.tenant_id, attempt.issuer = claims["tenant_id"], claims["tenant_url"]
+        check_validity_period(claims, self.clock(), self.settings.clock_leeway_seconds)
+        issuer = check_issuer(claims["tenant_url"], self.settings.allowed_issuers)
+        self.admission.check(claims["tenant_id"], issuer)
+        return claims
+
+
+def _not_ours() -> Refusal:
+    return Refusal(
+        Reason.WRONG_TOKEN_KIND,
+        "This is not a backend token for this issuer and audience. Get one from /auth/init.",
+    )

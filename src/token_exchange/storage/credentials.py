@@ -1,0 +1,65 @@
+"""A tenant's credentials for Haiilo's API, encrypted at rest.
+
+KMS encrypts at most 4 KiB, and the size of `client` is not known. So KMS makes a key for each
+item, and only opens that key for the same tenant.
+"""
+
+import json
+import secrets
+from dataclasses import dataclass
+
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
+from token_exchange.aws import AwsService
+from token_exchange.haiilo.messages import ApiCredentials
+from token_exchange.storage.table import Table, Write
+from token_exchange.storage.tenants import TenantStore, credentials_key
+
+_NONCE_BYTES = 12
+
+
+@dataclass(frozen=True)
+class Vault:
+    kms: AwsService
+    key_id: str
+
+    def seal(self, tenant_id: str, plugin_id: str, credentials: ApiCredentials) -> Write:
+        data_key = self.kms.call(
+            "generate_data_key",
+            KeyId=self.key_id,
+            KeySpec="AES_256",
+            EncryptionContext=_context(tenant_id),
+        )
+        # The URL is sealed too: whoever could change it would be sent the secret.
+        plain = json.dumps({"base_url": credentials.base_url, "client": credentials.client})
+        nonce = secrets.token_bytes(_NONCE_BYTES)
+        sealed = AESGCM(data_key["Plaintext"]).encrypt(nonce, plain.encode(), plugin_id.encode())
+        return Write(
+            credentials_key(tenant_id, plugin_id)
+            | {"data_key": data_key["CiphertextBlob"], "nonce": nonce, "sealed": sealed}
+        )
+
+
+def unseal(
+    table: Table, kms: AwsService, tenant_id: str, plugin_id: str | None
+) -> ApiCredentials | None:
+    """Without a `plugin_id`, the tenant's newest credentials."""
+    if plugin_id is None:
+        tenant = TenantStore(table).get(tenant_id)
+        if not tenant or not tenant.credentials:
+            return None
+        plugin_id = max(tenant.credentials, key=tenant.credentials.__getitem__)
+    item = table.get(credentials_key(tenant_id, plugin_id))
+    if item is None:
+        return None
+    data_key = kms.call(
+        "decrypt", CiphertextBlob=bytes(item["data_key"]), EncryptionContext=_context(tenant_id)
+    )
+    plain = AESGCM(data_key["Plaintext"]).decrypt(
+        bytes(item["nonce"]), bytes(item["sealed"]), plugin_id.encode()
+    )
+    return ApiCredentials(**json.loads(plain))
+
+
+def _context(tenant_id: str) -> dict[str, str]:
+    return {"tenant_id": tenant_id}

@@ -1,0 +1,83 @@
+"""Announcements on their way to EventBridge.
+
+Each is stored with the change that it tells of, and removed only when the bus has taken it. So a
+crash or an outage can repeat one, but not lose it.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+
+from token_exchange.audit import Audit
+from token_exchange.aws import CALL_SECONDS, AwsService
+from token_exchange.deadline import seconds_left, time_limit
+from token_exchange.errors import Outage
+from token_exchange.storage.table import Item, Table, Write
+from token_exchange.tenants.announcements import Announcement
+
+SOURCE = "haiilo-token-exchange"
+_PARTITION = "outbox"
+_SORT_PREFIX = "event#"
+_BATCH_SIZE = 10  # PutEvents takes no more.
+_WORTH_WAITING_SECONDS = 2  # An administrator is waiting for the install.
+
+
+@dataclass(frozen=True)
+class Outbox:
+    table: Table
+    events: AwsService
+    bus_name: str
+    audit: Audit
+
+    def record(self, announcement: Announcement) -> Write:
+        return Write(
+            _key(announcement) | {"kind": announcement.kind, "detail": announcement.detail}
+        )
+
+    def publish_now(self, announcement: Announcement) -> None:
+        with self._leaving_failures_for_later(), time_limit(_WORTH_WAITING_SECONDS):
+            self._publish([announcement])
+
+    def publish_pending(self) -> int:
+        """As many as there is time for. The next run takes the rest."""
+        published = 0
+        pending = map(_announcement, self.table.query(_PARTITION, _SORT_PREFIX))
+        with self._leaving_failures_for_later():
+            while seconds_left() > CALL_SECONDS and (batch := list(islice(pending, _BATCH_SIZE))):
+                published += self._publish(batch)
+        return published
+
+    def _publish(self, batch: Sequence[Announcement]) -> int:
+        entries = [
+            {
+                "EventBusName": self.bus_name,
+                "Source": SOURCE,
+                "DetailType": a.kind,
+                "Detail": a.detail,
+            }
+            for a in batch
+        ]
+        # The call succeeds even if entries fail.
+        results = self.events.call("put_events", Entries=entries).get("Entries", ())
+        taken = [a for a, result in zip(batch, results, strict=False) if result.get("EventId")]
+        if len(taken) < len(batch):
+            self.audit.count("PublishFailed")
+        for announcement in taken:
+            self.table.write(Write(_key(announcement), delete=True))
+        return len(taken)
+
+    @contextmanager
+    def _leaving_failures_for_later(self) -> Iterator[None]:
+        try:
+            yield
+        except Outage:
+            self.audit.count("PublishFailed")
+
+
+def _key(announcement: Announcement) -> Item:
+    return {"pk": _PARTITION, "sk": _SORT_PREFIX + announcement.id}
+
+
+def _announcement(item: Item) -> Announcement:
+    return Announcement(item["sk"].removeprefix(_SORT_PREFIX), item["kind"], item["detail"])

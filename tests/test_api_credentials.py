@@ -1,0 +1,114 @@
+import pytest
+
+from tests.support.aws_proxy import denied
+from token_exchange.backend import ApiCredentials, Outage, read_api_credentials
+from token_exchange_tools.simulator.haiilo import PLUGIN_ID, TENANT_ID, TENANT_URL
+
+CLIENT = {"anyName": "s3cret-value", "nested": {"scopes": ["ü"]}, "long": "x" * 6000}
+
+
+@pytest.fixture
+def function(world, secrets_key_id):
+    return world.start_installed(SECRETS_KEY_ID=secrets_key_id)
+
+
+@pytest.fixture
+def read(world):
+    def read(tenant_id=TENANT_ID, plugin_id=None):
+        table = world.settings["TABLE_NAME"]
+        return read_api_credentials(table, tenant_id, plugin_id, clients=world.emulator.client)
+
+    return read
+
+
+def stored(world):
+    return [item for item in world.items("tenant#") if item["sk"]["S"].startswith("credentials#")]
+
+
+def test_the_back_end_reads_what_haiilo_sent_and_nobody_else_sees_it(function, world, read):
+    assert read() is None
+
+    assert function.event("access_token", {"client": CLIENT}).verdict == "201"
+
+    assert read() == read(plugin_id=PLUGIN_ID) == ApiCredentials(TENANT_URL, CLIENT)
+    assert read("another tenant") is read(plugin_id="another") is None
+    assert "s3cret" not in f"{world.items()} {world.aws.calls} {function.log.getvalue()} {read()}"
+
+
+def test_credentials_open_only_for_their_own_tenant(function, world, read):
+    function.event("access_token")
+    [item] = stored(world)
+    world.put_item(item | {"pk": {"S": "tenant#thief"}})
+
+    with pytest.raises(Outage, match="InvalidCiphertext"):
+        read("thief", PLUGIN_ID)
+
+
+@pytest.mark.parametrize(
+    ("events", "kept"),
+    [
+        ([("access_token", 1), ("uninstall", 2)], None),
+        ([("access_token", 1), ("uninstall", 1)], None),
+        ([("uninstall", 1), ("access_token", 1)], None),
+        ([("access_token", 1), ("uninstall", 2), ("install", 3)], None),
+        ([("access_token", 1), ("install", 3), ("uninstall", 2)], None),
+        ([("install", 3), ("access_token", 3), ("uninstall", 2)], 3),
+        ([("access_token", 1), ("install", 2)], 1),
+        ([("access_token", 1), ("access_token", 2)], 2),
+        ([("access_token", 2), ("access_token", 1)], 2),
+    ],
+)
+def test_the_newest_are_kept_until_an_uninstall(function, world, read, events, kept):
+    for kind, second in events:
+        claims = {"iat": world.clock.now + second, "client": {"second": second}}
+        assert function.event(kind, claims).verdict == "201"
+
+    assert read() == (kept and ApiCredentials(TENANT_URL, {"second": kept}))
+    assert len(stored(world)) == bool(kept)
+
+
+def test_each_installation_has_its_own(function, world, read):
+    function.event("access_token", {"client": {"n": 1}})
+    world.clock.advance(1)
+    function.event("access_token", {"client": {"n": 2}, "pluginId": "second", "base_url": None})
+    assert read() == ApiCredentials(None, {"n": 2})
+
+    function.event("uninstall", {"pluginId": "second"})
+
+    assert read().client == {"n": 1}
+
+
+def test_an_uninstall_deletes_them_even_when_the_feature_is_off_again(function, world):
+    function.event("access_token")
+
+    world.start().event("uninstall")
+
+    assert stored(world) == []
+
+
+def test_credentials_do_not_install_a_tenant(function):
+    function.event("access_token", tenant_id="other")
+
+    assert function.exchange(tenant_id="other").verdict == "403 not_installed"
+
+
+def test_without_a_key_the_event_is_refused_with_the_cause(world):
+    answer = world.start().event("access_token")
+
+    assert answer.verdict == "403 api_access_off"
+    assert "SECRETS_KEY_ID" in answer.description
+
+
+def test_odd_credentials_are_refused(function):
+    assert function.event("access_token", {"client": None}).verdict == "401 missing_claim"
+    assert function.event("access_token", {"client": "text"}).verdict == "401 malformed_token"
+    assert function.event("access_token", {"base_url": [1]}).verdict == "401 malformed_token"
+
+
+def test_after_a_kms_outage_the_same_event_works(function, world, read):
+    token = world.haiilo.token("access_token", {"client": CLIENT})
+    world.aws.inject("kms:", denied, times=1)
+
+    assert function.post("/lifecycle/access_token", token).verdict == "503 storage_unavailable"
+    assert function.post("/lifecycle/access_token", token).verdict == "201"
+    assert read().client == CLIENT

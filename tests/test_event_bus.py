@@ -1,0 +1,152 @@
+import json
+import subprocess
+import sys
+from datetime import UTC, datetime
+
+import pytest
+
+from tests.support.aws_proxy import applied_but_denied, denied
+from tests.support.world import SCHEDULE
+from token_exchange_tools.local.emulator import PATIENT
+from token_exchange_tools.simulator.haiilo import PLUGIN_ID, TENANT_ID, TENANT_URL, WIDGET_ID
+from token_exchange_tools.web import WebReply
+
+
+class Subscriber:
+    """A bus of its own, with a queue that gets what a back end's rule would."""
+
+    def __init__(self, emulator, name):
+        self.bus, self._sqs = name, emulator.client("sqs", PATIENT)
+        self._queue = self._sqs.create_queue(QueueName=name)["QueueUrl"]
+        queue = self._sqs.get_queue_attributes(QueueUrl=self._queue, AttributeNames=["QueueArn"])
+        events, pattern = emulator.client("events", PATIENT), {"source": ["haiilo-token-exchange"]}
+        events.create_event_bus(Name=name)
+        events.put_rule(Name=name, EventBusName=name, EventPattern=json.dumps(pattern))
+        target = {"Id": "queue", "Arn": queue["Attributes"]["QueueArn"]}
+        events.put_targets(Rule=name, EventBusName=name, Targets=[target])
+
+    def take(self):
+        found = []
+        while batch := self._sqs.receive_message(QueueUrl=self._queue).get("Messages"):
+            found += [json.loads(message["Body"]) for message in batch]
+        return found
+
+    def kinds(self):
+        return [event["detail-type"] for event in self.take()]
+
+
+@pytest.fixture
+def subscriber(world):
+    return Subscriber(world.emulator, world.settings["TABLE_NAME"])
+
+
+@pytest.fixture
+def function(world, subscriber, secrets_key_id):
+    return world.start(EVENT_BUS_NAME=subscriber.bus, SECRETS_KEY_ID=secrets_key_id)
+
+
+def test_each_event_is_announced_and_the_secret_is_not(function, world, subscriber):
+    kinds = ["install", "access_token", "instance_add", "instance_remove", "uninstall"]
+    for kind in kinds:
+        function.event(kind, {"client": {"secret": "s3cret"}})
+
+    events = subscriber.take()
+    assert [event["detail-type"] for event in events] == kinds
+    assert [event["detail"]["sequence"] for event in events] == [1, 2, 3, 4, 5]
+    assert events[3]["detail"] | {"id": ""} == {
+        "id": "",
+        "sequence": 4,
+        "occurred_at": datetime.fromtimestamp(world.clock.now, UTC).isoformat(),
+        "tenant_id": TENANT_ID,
+        "tenant_url": TENANT_URL,
+        "tenant_installed": True,
+        "plugin_id": PLUGIN_ID,
+        "instance_id": WIDGET_ID,
+    }
+    assert events[4]["detail"]["tenant_installed"] is False
+    assert "s3cret" not in json.dumps(events)
+    assert world.items("outbox") == []
+
+
+def test_repeats_and_outdated_events_are_not_announced(function, world, subscriber):
+    now = world.clock.now
+    for kind, age in [("install", 3), ("instance_add", 2), ("access_token", 2)] * 2:
+        function.event(kind, {"iat": now - age})
+    function.event("uninstall", {"iat": now - 5})
+    function.event("install", {"iat": now - 4})
+    function.event("instance_remove", {"iat": now - 3})
+    function.event("instance_add", {"iat": now - 6, "instanceId": "from before the uninstall"})
+
+    assert subscriber.kinds() == ["install", "instance_add", "access_token"]
+
+
+def one_entry_fails(forward):
+    return WebReply.of_json({"FailedEntryCount": 1, "Entries": [{"ErrorCode": "InternalFailure"}]})
+
+
+@pytest.mark.parametrize("fault", ["denied", "entry fails", "hang"])
+def test_a_bus_outage_neither_fails_an_install_nor_loses_it(function, world, subscriber, fault):
+    faults = {"denied": denied, "entry fails": one_entry_fails, "hang": world.aws.hang}
+    world.aws.inject("events:", faults[fault])
+
+    assert function.event("install").verdict == "201"
+    assert '"PublishFailed"' in function.log.getvalue()
+    assert subscriber.take() == []
+
+    world.aws.heal()
+    assert function.handler(SCHEDULE) == {"published": 1}
+    assert function.handler(SCHEDULE) == {"published": 0}
+    assert set(subscriber.kinds()) == {"install"}
+
+
+def test_a_second_delivery_has_the_same_id(function, world, subscriber):
+    world.aws.inject("events:", applied_but_denied, times=1)
+    function.event("install")
+    function.handler(SCHEDULE)
+
+    first, second = subscriber.take()
+    assert first["detail"] == second["detail"]
+    assert len(first["detail"]["id"]) == 64
+
+
+def test_a_backlog_goes_out_whole_once_the_bus_is_back(function, world, subscriber):
+    world.aws.inject("events:", denied)
+    for number in range(13):
+        function.event("install", tenant_id=str(number))
+    assert function.handler(SCHEDULE) == {"published": 0}
+
+    world.aws.heal()
+    function.handler(SCHEDULE)
+
+    assert sorted(int(event["detail"]["tenant_id"]) for event in subscriber.take()) == [*range(13)]
+
+
+def test_what_was_not_stored_is_not_announced(function, world, subscriber):
+    world.aws.inject("dynamodb:Transact", denied)
+
+    assert function.event("install").status == 503
+    function.handler(SCHEDULE)
+    assert subscriber.take() == []
+
+
+def test_without_a_bus_nothing_piles_up(world):
+    function = world.start_installed()
+
+    assert function.handler(SCHEDULE) == {"published": 0}
+    assert world.items("outbox") == []
+
+
+def test_features_that_are_off_are_not_loaded_at_start_up(world):
+    program = "import sys, token_exchange.app; print(*sys.modules)"
+    optional = {"token_exchange.storage.outbox", "token_exchange.storage.credentials"}
+
+    def loaded(**settings):
+        environment = world.process_environment(**settings)
+        return set(
+            subprocess.check_output(
+                [sys.executable, "-c", program], env=environment, text=True
+            ).split()
+        )
+
+    assert loaded(EVENT_BUS_NAME="bus", SECRETS_KEY_ID="key") >= optional
+    assert not loaded() & (optional | {"token_exchange_tools"})
