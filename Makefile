@@ -1,12 +1,17 @@
 # Every target sets up what it needs. Only Python 3.11+ has to be there.
 PYTHON ?= python3
 BIN := .venv/bin
+SAM := .venv-sam/bin/sam
 PIP_INSTALL := -m pip install --quiet --disable-pip-version-check --no-deps
 
+NODE_PACKAGES := examples/plugin/node_modules examples/backend/node_modules
+BUILT := .aws-sam/build/template.yaml
+
 export SAM_CLI_TELEMETRY := 0
+export AWS_EC2_METADATA_DISABLED := true
 export PATH := $(CURDIR)/.venv-sam/bin:$(PATH)
 
-.PHONY: help demo dev test lint lock
+.PHONY: help demo dev test sam-local events build test-deploy test-sam test-browser lint bench mutate lock docker
 
 help:  ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-13s %s\n", $$1, $$2}' Makefile
@@ -18,23 +23,65 @@ dev: .venv/dev  ## Keep the local stack running
 	@$(BIN)/token-exchange dev
 
 test: .venv/dev  ## The tests that need only Python
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --cov
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup --cov
+
+sam-local: docker .venv/dev $(BUILT)  ## Run the built function in `sam local start-api`
+	@$(BIN)/token-exchange sam-local -- $(SAM_LOCAL_FLAGS)
+
+events: .venv/dev  ## Sign events/ anew, while `make sam-local` runs
+	@$(BIN)/token-exchange events
+
+build: $(BUILT)  ## `sam build`, with the pinned SAM CLI
+
+test-deploy: .venv/extra $(BUILT)  ## The build, `sam deploy` on the emulator, the wheel, the OpenAPI document
+	$(BIN)/pytest -q tests/deploy
+
+test-sam: docker .venv/dev $(BUILT)  ## Through the real `sam local`
+	$(BIN)/pytest -q tests/sam
+
+test-browser: .venv/extra $(NODE_PACKAGES)  ## Playground, helper, example and recipes; needs Node and Chromium
+	npm --prefix examples/plugin run --silent build
+	$(BIN)/pytest -q tests/browser
 
 lint: .venv/dev .venv-sam/ready  ## ruff, mypy and sam validate
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	AWS_EC2_METADATA_DISABLED=true sam validate --lint --region eu-central-1
+	$(SAM) validate --lint --region eu-central-1
+	$(SAM) validate --lint --region eu-central-1 --template examples/plugin/api/template.yaml
+
+bench: .venv/dev $(BUILT) .aws-sam/baseline/template.yaml examples/backend/node_modules  ## Benchmarks; PARTS=baseline runs one
+	$(BIN)/python -m benchmarks $(PARTS)
+
+mutate: .venv/extra  ## Mutation run over verification, whitelist and lifecycle
+	$(BIN)/mutmut run
+	$(BIN)/mutmut results
 
 # MiniStack pins an old botocore. The override lets tests run on the one that is deployed.
 COMPILE := $(BIN)/uv pip compile --quiet --generate-hashes --no-header --no-annotate $(LOCK_FLAGS)
+ON_LAMBDA := --python-version 3.13 --python-platform linux
 ANY_SYSTEM := --universal --python-version 3.11
 lock: .venv/extra  ## Pin dependencies anew; LOCK_FLAGS=--upgrade moves them forward
-	$(COMPILE) pyproject.toml --python-version 3.13 --python-platform linux -o src/requirements.txt
+	$(COMPILE) pyproject.toml $(ON_LAMBDA) -o src/requirements.txt
 	$(COMPILE) pyproject.toml $(ANY_SYSTEM) --extra tools --group dev \
 		--override src/requirements.txt -o requirements/dev.txt
 	$(COMPILE) $(ANY_SYSTEM) --group extra --constraint requirements/dev.txt -o requirements/extra.txt
 	$(COMPILE) $(ANY_SYSTEM) --group sam -o requirements/sam.txt
+	$(COMPILE) $(ON_LAMBDA) --group runtime-client -o requirements/runtime-client.txt
+
+docker:
+	@docker info >/dev/null 2>&1 || { echo 'sam local needs Docker, which is not running here; `make dev` runs the same service without it.' >&2; exit 1; }
+
+$(BUILT): .venv-sam/ready template.yaml $(shell find src -type f -not -path '*_tools/*' -not -name '*.pyc')
+	$(SAM) build
+
+.aws-sam/baseline/template.yaml: .venv-sam/ready src/requirements.txt $(wildcard benchmarks/baseline/*.*)
+	PATH="$$(dirname "$$($(PYTHON) src/find_python.py)"):$$PATH" $(SAM) build \
+		--template benchmarks/baseline/template.yaml --manifest src/requirements.txt --build-dir $(@D)
+
+%/node_modules: %/package-lock.json
+	cd $* && npm ci --silent --ignore-scripts
+	@touch $@
 
 .venv/dev: requirements/dev.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11+ is needed: make PYTHON=python3.13")'

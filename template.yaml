@@ -29,7 +29,8 @@ Parameters:
     Type: String
     Description: Claims to copy from the init token, like ctx.userName,cfg.*,email=ctx.userEmail.
     Default: ""
-    AllowedPattern: '^( *([\w.:/-]+\.\*|([\w.:/-]+ *= *)?[\w.:/-]+) *(,|$))*$'
+    AllowedPattern: '^( *(?!(iss|aud|sub|client_id|iat|exp|nbf|jti|tenant_id|tenant_url|scope|scp) *(=|,|$))([\w.:/-]+\.\*|([\w.:/-]+ *= *)?[\w.:/-]+) *(,|$))*$'
+    ConstraintDescription: must be names, prefix.* or new=old, and no claim of the token's own
   TokenTtlSeconds:
     Type: Number
     Description: How long a backend token is valid. It cannot be withdrawn before then.

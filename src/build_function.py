@@ -5,8 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+from find_python import RUNTIME
+
 SOURCE = Path(__file__).parent
-RUNTIME = "3.13"
 MACHINES = {"x86_64": "x86_64", "arm64": "aarch64"}
 # The runtime's Amazon Linux 2023 has glibc 2.34.
 WHEEL_TAGS = ("manylinux_2_34", "manylinux_2_28", "manylinux_2_17", "manylinux2014")

@@ -3,8 +3,7 @@ import trustme
 from hypothesis import HealthCheck, settings
 
 from tests.support.aws_proxy import AwsProxy
-from tests.support.world import World
-from token_exchange_tools.local.emulator import running_emulator
+from tests.support.world import World, shared_emulator
 from token_exchange_tools.simulator.key_host import KeyHost
 
 settings.register_profile(
@@ -19,8 +18,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def emulator():
-    with running_emulator() as running:
-        yield running
+    return shared_emulator()
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ import pytest
 
 from tests.support.aws_proxy import applied_but_denied, denied, lose_reply
 from token_exchange_tools.simulator.haiilo import TENANT_ID
+from token_exchange_tools.web import WebReply
 
 OTHER = "https://other.haiilocloud.com"
 UNDATED = {"iat": None, "exp": None}
@@ -212,6 +213,12 @@ def test_undated_widgets_go_with_their_installation(world):
     assert not widgets(function)
 
 
+def test_an_undated_uninstall_takes_a_widget_of_the_same_moment(play):
+    play(("install", 1)).event("uninstall", UNDATED)
+
+    assert not widgets(play(("instance_add", 100), ("install", 101)))
+
+
 def test_an_undated_event_is_remembered_as_long_as_its_token_is_good(world):
     function = world.start()
     function.event("install", UNDATED)
@@ -247,6 +254,17 @@ def test_an_event_that_is_overtaken_while_writing_loses_nothing(function, world)
     assert is_installed(function)
     function.event("uninstall", {"pluginId": "second"})
     assert not is_installed(function)
+
+
+def test_an_event_that_is_always_overtaken_ends_in_a_503(world):
+    conflict = {
+        "__type": "TransactionCanceledException",
+        "CancellationReasons": [{"Code": "TransactionConflict"}],
+    }
+    world.aws.inject("dynamodb:Transact", lambda _: WebReply.of_json(conflict, 400))
+
+    assert world.start().event("install").verdict == "503 storage_unavailable"
+    assert world.aws.names.count("dynamodb:TransactWriteItems") > 1
 
 
 def test_an_install_whose_reply_was_lost_succeeds(world):

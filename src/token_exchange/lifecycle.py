@@ -33,6 +33,10 @@ class Lifecycle:
     outbox: "Outbox | None"
 
     def run(self, token: str, kind: EventKind, attempt: Attempt) -> None:
+        event = self.check(token, kind, attempt)
+        attempt.outcome = "applied" if self.apply(event) else "ignored"
+
+    def check(self, token: str, kind: EventKind, attempt: Attempt) -> LifecycleEvent:
         event = self.verifier.verify_event(token, kind, attempt)
         if event.credentials and not self.vault:
             raise Refusal(
@@ -40,7 +44,7 @@ class Lifecycle:
                 "There is no key to encrypt API credentials with. Deploy with ApiAccess=true, "
                 "which sets SECRETS_KEY_ID, or remove apiAccess from the manifest.",
             )
-        attempt.outcome = "applied" if self.apply(event) else "ignored"
+        return event
 
     def apply(self, event: LifecycleEvent) -> bool:
         """Returns False for a repeat or an outdated event."""

@@ -1,11 +1,14 @@
 """One test's table, key host and clock, and any number of function instances that share them."""
 
+import atexit
 import io
 import json
 import secrets
 import time
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import islice
 
 from joserfc import jwt as jose
 from joserfc.jwk import KeySet
@@ -14,7 +17,7 @@ from token_exchange.audit import Audit
 from token_exchange.http.gateway import handle
 from token_exchange.service import build_service
 from token_exchange.settings import load_settings
-from token_exchange_tools.local.emulator import PATIENT, Emulator
+from token_exchange_tools.local.emulator import PATIENT, Emulator, running_emulator
 from token_exchange_tools.local.gateway import gateway_event
 from token_exchange_tools.simulator.haiilo import SimulatedHaiilo, new_key
 from token_exchange_tools.web import WebRequest
@@ -32,6 +35,14 @@ def rsa_key(name="haiilo"):
 @cache
 def _key_named(name):
     return new_key({"haiilo": 4096, "weak": 1024}.get(name, 2048))
+
+
+@cache
+def shared_emulator():
+    """One for the process, not for the pytest session: mutmut runs a session for each mutant."""
+    running = ExitStack()
+    atexit.register(running.close)
+    return running.enter_context(running_emulator())
 
 
 class Clock:
@@ -98,6 +109,14 @@ class World:
         dynamodb = self.emulator.client("dynamodb", PATIENT)
         items = dynamodb.scan(TableName=self.settings["TABLE_NAME"])["Items"]
         return [item for item in items if item["pk"]["S"].startswith(pk_prefix)]
+
+    def copy_tenant(self, tenant_id, new_ids):
+        """Many tenants, faster than through the function."""
+        [item] = [i for i in self.items(f"tenant#{tenant_id}") if i["sk"]["S"] == "tenant"]
+        dynamodb = self.emulator.client("dynamodb", PATIENT)
+        copies = (item | {"pk": {"S": f"tenant#{id_}"}, "tenant_id": {"S": id_}} for id_ in new_ids)
+        while batch := [{"PutRequest": {"Item": copy}} for copy in islice(copies, 25)]:
+            dynamodb.batch_write_item(RequestItems={self.settings["TABLE_NAME"]: batch})
 
     def put_item(self, item):
         dynamodb = self.emulator.client("dynamodb", PATIENT)

@@ -74,12 +74,10 @@ class TenantStore:
         self.table.write_together(writes)
 
     def move(self, tenant_id: str, issuer: str) -> None:
-        """Bind an existing tenant to another issuer. Raises ConditionFailed on a race."""
+        """Bind a tenant, if there is one, to another issuer. Raises ConditionFailed on a race."""
         item = self.table.get(_key(tenant_id))
-        if item is None:
-            raise KeyError(tenant_id)
-        moved = _tenant(item | {"issuer": issuer})
-        self.table.write_together([_put_tenant(moved, int(item["revision"]))])
+        if item:
+            self.table.write(_put_tenant(_tenant(item | {"issuer": issuer}), int(item["revision"])))
 
 
 def _key(tenant_id: str, sk: str = "tenant") -> Item:

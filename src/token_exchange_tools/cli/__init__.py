@@ -3,7 +3,7 @@
 import click
 
 from token_exchange import __version__
-from token_exchange_tools.cli import local
+from token_exchange_tools.cli import checks, keys, local, tenants
 from token_exchange_tools.cli.output import FriendlyGroup
 
 
@@ -13,5 +13,8 @@ def cli() -> None:
     """Try, check and operate the Haiilo token exchange."""
 
 
-for command in (local.demo, local.dev):
+for command in (
+    *(local.demo, local.dev, local.token, local.sam_local, local.events),
+    *(checks.inspect, checks.doctor, tenants.tenants, keys.keys),
+):
     cli.add_command(command)

@@ -5,6 +5,7 @@ import signal
 import sys
 from collections.abc import Iterable
 from dataclasses import asdict
+from datetime import UTC, datetime
 from typing import Any
 
 import click
@@ -39,6 +40,17 @@ def show(text: str) -> None:
 
 def show_json(value: object) -> None:
     click.echo(json.dumps(value, indent=2))
+
+
+def show_result(text: str, value: object, as_json: bool) -> None:
+    if as_json:
+        show_json(value)
+    else:
+        show(text)
+
+
+def as_time(seconds: float) -> str:
+    return datetime.fromtimestamp(int(seconds), UTC).isoformat()
 
 
 def show_steps(steps: Iterable[Step], as_json: bool) -> None:

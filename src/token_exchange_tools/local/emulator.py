@@ -92,8 +92,11 @@ def _session() -> Any:
 
 
 def free_port(address: str = LOOPBACK) -> int:
-    with socket.create_server((address, 0)) as probe:
-        return int(probe.getsockname()[1])
+    try:
+        with socket.create_server((address, 0)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError as error:
+        raise ToolError(f"Cannot listen on {address}: {error.strerror}.") from None
 
 
 def wait_for_port(process: subprocess.Popen[bytes], address: str, port: int) -> bool:
@@ -110,7 +113,7 @@ def wait_for_port(process: subprocess.Popen[bytes], address: str, port: int) -> 
 
 
 @contextmanager
-def running_emulator(address: str = LOOPBACK, python: str = sys.executable) -> Iterator[Emulator]:
+def running_emulator(address: str = LOOPBACK) -> Iterator[Emulator]:
     port = free_port(address)
     emulator = Emulator(f"http://{address}:{port}")
     with tempfile.TemporaryDirectory() as folder:
@@ -128,7 +131,7 @@ def running_emulator(address: str = LOOPBACK, python: str = sys.executable) -> I
         }
         with log.open("wb") as output:
             process = subprocess.Popen(
-                [python, "-m", "ministack"],
+                [sys.executable, "-m", "ministack"],
                 env=environment,
                 cwd=folder,
                 stdin=subprocess.DEVNULL,

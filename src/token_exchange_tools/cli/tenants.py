@@ -1,0 +1,173 @@
+"""`token-exchange tenants`"""
+
+import secrets
+from dataclasses import asdict
+from itertools import islice
+from typing import Any
+
+import click
+
+from token_exchange.aws import ConditionFailed
+from token_exchange.backend import read_api_credentials
+from token_exchange.haiilo.messages import EventKind, LifecycleEvent
+from token_exchange.haiilo.verifier import MAX_ID_BYTES, check_issuer, is_id
+from token_exchange.service import Service
+from token_exchange.tenants.state import UNKNOWN_PLUGIN, Tenant
+from token_exchange_tools.cli.output import as_time, show, show_json, show_result
+from token_exchange_tools.cli.stack_options import on_a_stack
+from token_exchange_tools.errors import ToolError
+from token_exchange_tools.operations.deployment import Deployment
+
+
+def _checked_id(
+    _context: click.Context, _parameter: click.Parameter, text: str | None
+) -> str | None:
+    if text is not None and not is_id(text.strip()):
+        raise click.BadParameter(f"must be printable text of at most {MAX_ID_BYTES} bytes")
+    return text and text.strip()
+
+
+tenant_id_argument = click.argument("tenant_id", callback=_checked_id)
+
+
+@click.group()
+def tenants() -> None:
+    """See and change who has the plug-in installed."""
+
+
+@tenants.command("list")
+@click.option("--limit", type=click.IntRange(0), default=100, show_default=True, help="0 for all.")
+@click.option("--after", metavar="TENANT_ID", help="Go on where the last page ended.")
+@on_a_stack
+def list_(deployment: Deployment, limit: int, after: str | None, as_json: bool) -> None:
+    """List tenants, a page at a time."""
+    found = deployment.service().lifecycle.tenants.all(after)
+    page = []
+    for tenant in islice(found, limit or None):
+        page.append(_summary(tenant))
+        if not as_json:
+            show(_line(tenant))
+    last = page[-1]["tenant_id"] if next(found, None) else None
+    if as_json:
+        show_json({"tenants": page, "after": last})
+    elif last or not page:
+        click.echo(f"There are more: --after {last}" if last else "No tenants.", err=True)
+
+
+@tenants.command("show")
+@tenant_id_argument
+@on_a_stack
+def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
+    """Show a tenant's installations and widgets."""
+    service = deployment.service()
+    tenant = _existing(service, tenant_id)
+    widgets = list(service.lifecycle.tenants.widgets(tenant))
+    installations = [
+        {
+            "plugin_id": plugin_id,
+            "installed": presence.is_present,
+            "since": as_time(presence.latest / 1000),
+            "has_credentials": plugin_id in tenant.credentials,
+        }
+        for plugin_id, presence in tenant.installations.items()
+    ]
+    lines = [
+        _line(tenant),
+        *(
+            f"  plug-in {i['plugin_id']}  {_state(i['installed'])} since {i['since']}"
+            for i in installations
+        ),
+        *(f"  widget  {widget.instance_id}" for widget in widgets),
+    ]
+    details = {"installations": installations, "widgets": [asdict(widget) for widget in widgets]}
+    show_result("\n".join(lines), _summary(tenant) | details, as_json)
+
+
+@tenants.command()
+@tenant_id_argument
+@click.argument("tenant_url")
+@click.option("--plugin-id", callback=_checked_id, help="Without it, any uninstall ends this.")
+@on_a_stack
+def add(
+    deployment: Deployment, tenant_id: str, tenant_url: str, plugin_id: str | None, as_json: bool
+) -> None:
+    """Admit a tenant that installed before this service existed."""
+    service = deployment.service()
+    issuer = check_issuer(tenant_url.strip(), service.settings.allowed_issuers)
+    _apply(service, EventKind.INSTALL, issuer, tenant_id, plugin_id or UNKNOWN_PLUGIN)
+    _report(service, tenant_id, as_json)
+
+
+@tenants.command()
+@tenant_id_argument
+@on_a_stack
+def remove(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
+    """Uninstall for a tenant, and delete its API credentials.
+
+    Its record stays, so that an old install event cannot bring it back.
+    """
+    service = deployment.service()
+    tenant = _existing(service, tenant_id)
+    live = {plugin_id for plugin_id, p in tenant.installations.items() if p.is_present}
+    for plugin_id in sorted(live | tenant.credentials.keys()):
+        _apply(service, EventKind.UNINSTALL, tenant.issuer, tenant_id, plugin_id)
+    _report(service, tenant_id, as_json)
+
+
+@tenants.command()
+@tenant_id_argument
+@click.argument("new_url")
+@on_a_stack
+def move(deployment: Deployment, tenant_id: str, new_url: str, as_json: bool) -> None:
+    """Bind a tenant to its new domain."""
+    service = deployment.service()
+    issuer = check_issuer(new_url.strip(), service.settings.allowed_issuers)
+    try:
+        service.lifecycle.tenants.move(tenant_id, issuer)
+    except ConditionFailed:
+        raise ToolError("An event changed the tenant just now. Run this again.") from None
+    _report(service, tenant_id, as_json)
+
+
+@tenants.command()
+@tenant_id_argument
+@click.option("--plugin-id", callback=_checked_id, help="Without it, the newest are printed.")
+@on_a_stack
+def credentials(
+    deployment: Deployment, tenant_id: str, plugin_id: str | None, as_json: bool
+) -> None:
+    """Print a tenant's secret credentials for Haiilo's API, as JSON."""
+    table = deployment.environment["TABLE_NAME"]
+    found = read_api_credentials(table, tenant_id, plugin_id, clients=deployment.client)
+    if found is None:
+        raise ToolError(f"No credentials for {tenant_id}. Does the manifest have apiAccess?")
+    show_json(asdict(found))
+
+
+def _apply(service: Service, kind: EventKind, issuer: str, tenant_id: str, plugin_id: str) -> None:
+    # Undated, so it counts as later than every event so far.
+    service.lifecycle.apply(LifecycleEvent(secrets.token_hex(), kind, issuer, tenant_id, plugin_id))
+
+
+def _existing(service: Service, tenant_id: str) -> Tenant:
+    tenant = service.lifecycle.tenants.get(tenant_id)
+    if tenant is None:
+        raise ToolError(f"There is no tenant {tenant_id}. See: token-exchange tenants list")
+    return tenant
+
+
+def _report(service: Service, tenant_id: str, as_json: bool) -> None:
+    tenant = _existing(service, tenant_id)
+    show_result(_line(tenant), _summary(tenant), as_json)
+
+
+def _summary(tenant: Tenant) -> dict[str, Any]:
+    return {"tenant_id": tenant.id, "tenant_url": tenant.issuer, "installed": tenant.is_live}
+
+
+def _line(tenant: Tenant) -> str:
+    return f"{tenant.id}  {_state(tenant.is_live):<11}  {tenant.issuer}"
+
+
+def _state(installed: object) -> str:
+    return "installed" if installed else "uninstalled"

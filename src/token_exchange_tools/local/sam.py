@@ -1,0 +1,87 @@
+"""The built function in `sam local start-api`, with the same surroundings as `make dev`."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from ipaddress import ip_network
+from pathlib import Path
+
+from token_exchange_tools.errors import ToolError
+from token_exchange_tools.local.emulator import wait_for_port
+from token_exchange_tools.local.stack import Surroundings, running_surroundings
+from token_exchange_tools.web import LOOPBACK, WebReply, WebServer
+
+ENV_FILE = Path(".local/env.json")  # samconfig.toml names it too.
+HOST_NAME = "host.docker.internal"
+_NO_DOCKER = (
+    "sam local needs Docker, which is not running here; "
+    "`make dev` runs the same service without it."
+)
+
+
+@dataclass(frozen=True)
+class SamLocal:
+    url: str
+    surroundings: Surroundings
+    process: subprocess.Popen[bytes]
+
+
+def address_for_containers() -> str:
+    """Where to listen so that containers reach us as HOST_NAME, and other machines do not."""
+    system = _docker("info", "--format", "{{.OperatingSystem}}")
+    if sys.platform != "linux" or "Docker Desktop" in system:
+        return LOOPBACK  # The engine's virtual machine forwards that name to our loopback.
+    ranges = json.loads(
+        _docker("network", "inspect", "bridge", "--format", "{{json .IPAM.Config}}")
+    )
+    for addresses in ranges or ():
+        subnet = ip_network(addresses["Subnet"], strict=False)
+        if subnet.version == 4:
+            # After its first start, the engine does not report the gateway that it took.
+            return str(addresses.get("Gateway") or subnet[1])
+    raise ToolError("Docker's bridge network has no IPv4 address. `make dev` needs no Docker.")
+
+
+def _docker(*arguments: str) -> str:
+    try:
+        result = subprocess.run(["docker", *arguments], capture_output=True, text=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        raise ToolError(_NO_DOCKER) from None
+    return result.stdout.strip()
+
+
+@contextmanager
+def running_sam_local(
+    port: int, origins: Sequence[str], flags: Sequence[str]
+) -> Iterator[SamLocal]:
+    address = address_for_containers()
+    if not (shutil.which("sam") and Path(".aws-sam/build/template.yaml").exists()):
+        raise ToolError("This needs SAM CLI and a build. In the checkout, run: make sam-local")
+    # Otherwise another program on this port would pass for SAM.
+    WebServer(lambda _: WebReply(503), port).server_close()
+    url = f"http://{LOOPBACK}:{port}"
+
+    with running_surroundings(address, HOST_NAME) as surroundings:
+        endpoint = surroundings.emulator.url.replace(address, HOST_NAME)
+        variables = {**surroundings.settings, "AWS_ENDPOINT_URL": endpoint, "TOKEN_ISSUER": url}
+        ENV_FILE.parent.mkdir(exist_ok=True)
+        ENV_FILE.write_text(json.dumps({"Function": variables}, indent=2))
+
+        command = ["sam", "local", "start-api", "--port", str(port), *flags]
+        command += ["--parameter-overrides", f"PluginOrigins={','.join(origins)}"]
+        process = subprocess.Popen(command, env=surroundings.emulator.process_environment())
+        try:
+            if not wait_for_port(process, LOOPBACK, port):
+                raise ToolError("sam local start-api did not start. Its output is above.")
+            yield SamLocal(url, surroundings, process)
+        finally:
+            process.send_signal(signal.SIGINT)  # On this one SAM removes its containers.
+            try:
+                process.wait(30)
+            except subprocess.TimeoutExpired:
+                process.kill()

@@ -1,0 +1,84 @@
+"""Checks a deployment as a browser and a back end would see it. Needs no AWS credentials."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jwt
+
+from token_exchange_tools.simulator.haiilo import SimulatedHaiilo, new_key
+from token_exchange_tools.steps import Step
+from token_exchange_tools.web import WebReply, fetch
+
+_STRANGER = "https://stranger.invalid"  # RFC 2606: nobody can own it.
+
+
+def examine(address: str, origins: Sequence[str]) -> Iterator[Step]:
+    url = address.strip().rstrip("/").removesuffix("/auth/init")
+    url = url if "://" in url else f"https://{url}"
+
+    status = fetch(f"{url}/health").status
+    yield _step("Health", status == 200, f"HTTP {status}. Is this the stack's Issuer output?")
+    for name in ("openid-configuration", "oauth-authorization-server"):
+        metadata = _object(fetch(f"{url}/.well-known/{name}"))
+        yield _step(
+            name,
+            (metadata.get("issuer"), metadata.get("jwks_uri")) == (url, _jwks_url(url)),
+            f"Its issuer is {metadata.get('issuer')}. Back ends must be given that URL.",
+        )
+    yield _jwks(url)
+    for origin in origins:
+        yield _step(
+            f"CORS for {origin}",
+            _allows(url, origin.rstrip("/").lower()),
+            "Browsers there cannot read the replies. Add it to PluginOrigins.",
+        )
+    yield _step("CORS closed to others", not _allows(url, _STRANGER), "Any page can read replies.")
+
+    forged = SimulatedHaiilo(new_key(2048), f"{_STRANGER}/key.json").token("init")
+    reply = fetch(f"{url}/auth/init", {"token": forged})
+    reason = _object(reply).get("reason")
+    yield _step(
+        "An untrusted token is refused",
+        (reply.status, reason) == (401, "jku_not_allowed"),
+        f"Expected 401 jku_not_allowed, got {reply.status} {reason}.",
+    )
+
+
+def _jwks_url(url: str) -> str:
+    return f"{url}/.well-known/jwks.json"
+
+
+def _jwks(url: str) -> Step:
+    reply = fetch(_jwks_url(url))
+    try:
+        keys = jwt.PyJWKSet.from_dict(_object(reply)).keys
+    except jwt.PyJWTError:
+        cause = _object(reply).get("error_description", "")
+        return Step("JWKS", False, f"HTTP {reply.status} with no usable key. {cause}")
+    usable = all(key.key_id and key.algorithm_name == "RS256" for key in keys)
+    return Step("JWKS", usable, ", ".join(f"{key.algorithm_name} {key.key_id}" for key in keys))
+
+
+def _allows(url: str, origin: str) -> bool:
+    preflight = {
+        "Origin": origin,
+        "Access-Control-Request-Method": "POST",
+        "Access-Control-Request-Headers": "content-type",
+    }
+    headers = fetch(f"{url}/auth/init", method="OPTIONS", headers=preflight).headers
+    allowed_headers = headers.get("access-control-allow-headers", "").lower()
+    return headers.get("access-control-allow-origin") in (origin, "*") and (
+        "content-type" in allowed_headers or allowed_headers == "*"
+    )
+
+
+def _step(name: str, ok: bool, advice: str) -> Step:
+    return Step(name, ok, "" if ok else advice)
+
+
+def _object(reply: WebReply) -> dict[str, Any]:
+    try:
+        value = reply.json()
+    except ValueError:
+        return {}
+    return value if isinstance(value, dict) else {}

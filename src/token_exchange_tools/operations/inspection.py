@@ -1,0 +1,91 @@
+"""Takes a token through the service's own checks, and tells how far it gets."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from enum import Enum
+
+from token_exchange.audit import Attempt
+from token_exchange.errors import Reason, Refusal
+from token_exchange.haiilo.messages import EventKind
+from token_exchange.jws import parse_token, time_claim
+from token_exchange.service import Service
+from token_exchange.storage.used_tokens import already_used
+from token_exchange.tenants.state import apply_event
+from token_exchange_tools.steps import Step
+
+
+class Check(Enum):
+    FORM = "Form and algorithm"
+    SIGNATURE = "Key and signature"
+    TIME = "Validity period"
+    CLAIMS = "Kind, issuer and claims"
+    TENANT = "Tenant"
+    USE = "Ready to use"
+
+
+_AFTER_THE_SIGNATURE = {
+    Reason.TOKEN_EXPIRED: Check.TIME,
+    Reason.TOKEN_NOT_YET_VALID: Check.TIME,
+    Reason.NOT_INSTALLED: Check.TENANT,
+    Reason.ISSUER_MISMATCH: Check.TENANT,
+    Reason.STORAGE_UNAVAILABLE: Check.TENANT,
+    Reason.TOO_LARGE: Check.USE,
+    Reason.TOKEN_REPLAYED: Check.USE,
+    Reason.API_ACCESS_OFF: Check.USE,
+}
+
+
+def inspect_token(service: Service, own_url: str, token: str) -> Iterator[Step]:
+    attempt = Attempt()
+    first = final = _refusal(service, own_url, token, attempt, time.time())
+    if first and first.reason is Reason.TOKEN_EXPIRED:
+        # An init token lasts a minute, so a pasted one has mostly expired. Find what else is wrong.
+        claims = parse_token(token).unverified_claims
+        expires_at = time_claim(claims, "exp")
+        then = time_claim(claims, "iat") if expires_at is None else expires_at - 1
+        final = _refusal(service, own_url, token, attempt, then or 0)
+
+    refusals = {_check_of(refusal, attempt): refusal for refusal in (first, final) if refusal}
+    found = {
+        Check.FORM: f"token_hash {attempt.token_hash}",
+        Check.SIGNATURE: f"key source: {attempt.key_source}",
+        Check.CLAIMS: f"{attempt.issuer}",
+        Check.TENANT: f"{attempt.tenant_id}",
+    }
+    for check in Check:
+        refusal = refusals.get(check)
+        if refusal is None:
+            yield Step(check.value, True, found.get(check, ""))
+            continue
+        yield Step(check.value, False, f"{refusal.reason}\n{refusal.description}")
+        if refusal is final:
+            return
+
+
+def _refusal(
+    service: Service, own_url: str, token: str, attempt: Attempt, now: float
+) -> Refusal | None:
+    verifier = replace(service.exchange.verifier, clock=lambda: now)
+    try:
+        subject = parse_token(token).unverified_claims.get("sub")
+        if subject in list(EventKind):
+            lifecycle = replace(service.lifecycle, verifier=verifier)
+            event = lifecycle.check(token, EventKind(subject), attempt)
+            before = lifecycle.tenants.snapshot(event)
+            apply_event(before.tenant, before.widget, event, now)
+        else:
+            use, _ = replace(service.exchange, verifier=verifier).check(token, own_url, attempt)
+            if service.exchange.used_tokens.was_used(use.fingerprint):
+                return already_used()
+    except Refusal as refusal:
+        return refusal
+    return None
+
+
+def _check_of(refusal: Refusal, attempt: Attempt) -> Check:
+    if attempt.token_hash is None:
+        return Check.FORM
+    if attempt.key_source is None:
+        return Check.SIGNATURE
+    return _AFTER_THE_SIGNATURE.get(refusal.reason, Check.CLAIMS)

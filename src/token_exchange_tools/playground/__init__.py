@@ -1,0 +1,1 @@
+"""A page that plays Haiilo, and the signing behind it."""

@@ -1,0 +1,27 @@
+// The least that a plug-in does. A real one uses Haiilo's adapter and the helper in browser/.
+const service = (await (await fetch("service.json")).json()).url;
+const output = document.querySelector("p");
+
+function askForInitToken() {
+  const src = new URLSearchParams(location.search).get("src");
+  parent.postMessage({ iss: src, sub: "init", jti: crypto.randomUUID() }, "*");
+}
+
+async function signIn(token) {
+  const response = await fetch(`${service}/auth/init`, { method: "POST", body: new URLSearchParams({ token }) });
+  const issued = await response.json();
+  if (!response.ok) throw new Error(`Refused, ${issued.reason}: ${issued.error_description}`);
+  const headers = { Authorization: `Bearer ${issued.access_token}` };
+  const claims = await (await fetch(`${service}/auth/me`, { headers })).json();
+  return `Signed in as user ${claims.sub} of ${claims.tenant_url}`;
+}
+
+window.addEventListener("message", async ({ source, data }) => {
+  if (source !== parent || typeof data !== "string") return;
+  [output.textContent, output.className] = await signIn(data).then(
+    (text) => [text, "good"],
+    (error) => [error.message, "bad"],
+  );
+});
+document.querySelector("button").addEventListener("click", askForInitToken);
+askForInitToken();

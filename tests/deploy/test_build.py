@@ -1,0 +1,60 @@
+"""What `sam build` leaves behind."""
+
+import json
+import re
+import sys
+
+from tests.support.commands import BUILT_FUNCTION, ROOT, python313, run
+from tests.support.world import JSON, SCHEDULE, event_for, token_body, verify_with_joserfc
+from token_exchange_tools.simulator.haiilo import USER_ID
+
+RUN_EVENTS = """
+import json, sys
+sys.path.insert(0, ".")
+from token_exchange.app import handler
+print(json.dumps([handler(event, None) for event in json.load(sys.stdin)]))
+"""
+
+
+def machines_of(folder):
+    """ELF's number for the processor of each native library."""
+    return {int.from_bytes(path.read_bytes()[18:20], "little") for path in folder.rglob("*.so")}
+
+
+def test_it_holds_the_pinned_dependencies_and_no_tools():
+    pinned = re.findall(r"^([\w-]+)==(\S+)", (ROOT / "src/requirements.txt").read_text(), re.M)
+
+    built = {path.stem.lower() for path in BUILT_FUNCTION.glob("*.dist-info")}
+
+    assert built == {f"{name.replace('-', '_')}-{version}" for name, version in pinned}
+    assert [path.name for path in BUILT_FUNCTION.glob("token_exchange*")] == ["token_exchange"]
+    assert machines_of(BUILT_FUNCTION) == {62}  # x86-64
+
+
+def test_it_can_be_built_for_arm64_on_any_machine(tmp_path):
+    run(sys.executable, ROOT / "src/build_function.py", "arm64", tmp_path)
+
+    assert machines_of(tmp_path) == {183}  # AArch64
+
+
+def test_it_does_the_whole_job_on_a_bare_python(world, secrets_key_id):
+    posts = {"/lifecycle/install": "install", "/lifecycle/access_token": "access_token"}
+    posts["/auth/init"] = "init"
+    events = [
+        event_for("POST", p, token_body(world.haiilo.token(k)), JSON) for p, k in posts.items()
+    ]
+    events += [event_for("GET", "/.well-known/jwks.json"), SCHEDULE]
+    everything_on = {"SECRETS_KEY_ID": secrets_key_id, "EVENT_BUS_NAME": "default"}
+
+    output = run(
+        *(python313(), "-I", "-S", "-B", "-c", RUN_EVENTS),
+        input=json.dumps(events),
+        cwd=BUILT_FUNCTION,
+        env=world.process_environment(BUILT_IN_KEYS="true", **everything_on),
+    )
+
+    *replies, schedule = json.loads(output.splitlines()[-1])
+    assert [reply["statusCode"] for reply in replies] == [201, 201, 200, 200]
+    issued, jwks = (json.loads(reply["body"]) for reply in replies[2:])
+    assert verify_with_joserfc(issued["access_token"], jwks).claims["sub"] == USER_ID
+    assert (schedule, world.aws.names.count("events:PutEvents")) == ({"published": 0}, 2)

@@ -1,0 +1,142 @@
+"""The real `sam deploy`, against the emulator."""
+
+import json
+import secrets
+import shutil
+
+import pytest
+from joserfc.errors import JoseError
+
+from tests.support.commands import COMMAND, ROOT, run
+from tests.support.keys import jwk_of
+from tests.support.world import JSON, event_for, rsa_key, token_body, verify_with_joserfc
+from token_exchange_tools.local.emulator import PATIENT
+from token_exchange_tools.simulator.haiilo import TENANT_ID, SimulatedHaiilo
+
+
+class Stack:
+    """Its Haiilo has a pinned key and no `jku`, so the deployed function downloads nothing."""
+
+    def __init__(self, emulator, checkout):
+        self.name = f"test-{secrets.token_hex(4)}"
+        self.haiilo = SimulatedHaiilo(rsa_key(), jku=None)
+        self._emulator, self._checkout = emulator, checkout
+        self.deploy(
+            AllowedIssuers="https://*.haiilocloud.com",
+            PluginOrigins="https://plugin.example.com,http://localhost:5173",
+            PinnedKeysFile="config/pins.json",
+        )
+
+    def run(self, *command, **options):
+        environment = self._emulator.process_environment()
+        return run(*command, cwd=self._checkout, env=environment, **options)
+
+    def deploy(self, *flags, **parameters):
+        overrides = [f"{name}={value}" for name, value in parameters.items()]
+        self.run(
+            "sam", "deploy", "--stack-name", self.name, *flags, "--parameter-overrides", *overrides
+        )
+        [stack] = self.client("cloudformation").describe_stacks(StackName=self.name)["Stacks"]
+        self.outputs = {output["OutputKey"]: output["OutputValue"] for output in stack["Outputs"]}
+
+    def client(self, service):
+        return self._emulator.client(service, PATIENT)
+
+    def invoke(self, *request):
+        reply = self.client("lambda").invoke(
+            FunctionName=self.outputs["FunctionName"], Payload=json.dumps(event_for(*request))
+        )
+        result = json.load(reply["Payload"])
+        assert result.get("statusCode") in (200, 201), result
+        return json.loads(result["body"])
+
+    def post(self, path, kind):
+        return self.invoke("POST", path, token_body(self.haiilo.token(kind)), JSON)
+
+    def token(self):
+        return self.post("/auth/init", "init")["access_token"]
+
+    def jwks(self):
+        return self.invoke("GET", "/.well-known/jwks.json")
+
+
+@pytest.fixture(scope="module")
+def checkout(tmp_path_factory):
+    """With a pinned key in src/config/, built as a user would."""
+    folder = tmp_path_factory.mktemp("checkout")
+    shutil.copytree(ROOT / "src", folder / "src")
+    for name in ("samconfig.toml", "template.yaml"):
+        shutil.copy(ROOT / name, folder)
+    (folder / "src/config").mkdir(exist_ok=True)
+    (folder / "src/config/pins.json").write_text(json.dumps([{"issuer": ".*", "keys": [jwk_of()]}]))
+    return folder
+
+
+@pytest.fixture
+def stack(emulator, checkout):
+    if not (checkout / ".aws-sam").exists():
+        run("sam", "build", cwd=checkout, env=emulator.process_environment())
+    stack = Stack(emulator, checkout)
+    stack.post("/lifecycle/install", "install")
+    yield stack
+    # The emulator runs each function in a process, which ends with its stack.
+    stack.client("cloudformation").delete_stack(StackName=stack.name)
+
+
+def test_an_installation_survives_an_update_and_the_stacks_deletion(stack):
+    before = stack.token()
+    table = stack.outputs["TableName"]
+
+    stack.deploy(
+        *("--config-env", "prod", "--no-confirm-changeset"),
+        TokenAudience="polls",
+        ApiAccess="true",
+        EventBusName="default",
+        Dashboard="true",
+        AlarmTopicArn=stack.client("sns").create_topic(Name="alarms")["TopicArn"],
+        DomainName="auth.example.com",
+        CertificateArn="arn:aws:acm:eu-central-1:000000000000:certificate/abc",
+    )
+
+    claims = verify_with_joserfc(stack.token(), stack.jwks()).claims
+    assert (claims["aud"], claims["iss"]) == ("polls", stack.outputs["Issuer"])
+    assert stack.outputs["ExchangeUrl"] == "https://auth.example.com/auth/init"
+    assert verify_with_joserfc(before, stack.jwks()).claims["tenant_id"] == TENANT_ID
+    assert len(stack.client("cloudwatch").describe_alarms()["MetricAlarms"]) == 7
+
+    stack.post("/lifecycle/access_token", "access_token")
+    on_stack = ["--stack", stack.name, "--json"]
+    tenant = json.loads(stack.run(*COMMAND, "tenants", "show", TENANT_ID, *on_stack))
+    assert tenant["installations"][0]["has_credentials"]
+    report = stack.run(*COMMAND, "inspect", "-", *on_stack, input=stack.haiilo.token("init"))
+    assert "key source: pinned" in report
+
+    stack.client("cloudformation").delete_stack(StackName=stack.name)
+    stack.client("cloudformation").get_waiter("stack_delete_complete").wait(
+        StackName=stack.name, WaiterConfig={"Delay": 1}
+    )
+    assert stack.client("dynamodb").scan(TableName=table)["Count"] > 0
+
+
+def test_a_rotation_refuses_no_token(stack):
+    """A verifier's cached JWKS, like a token, may be from the step before."""
+    kids = []
+    old_token, old_jwks = stack.token(), stack.jwks()
+    first_token = old_token
+
+    for stage in ("A-publish-B", "B-publish-A", "B", "B-publish-A", "A-publish-B", "A"):
+        stack.deploy(SigningKeys=stage)
+        token, jwks = stack.token(), stack.jwks()
+
+        for each in (old_token, token):
+            assert (
+                verify_with_joserfc(each, old_jwks).claims == verify_with_joserfc(each, jwks).claims
+            )
+            assert stack.invoke("GET", "/auth/me", b"", {"authorization": f"Bearer {each}"})
+        kids.append(verify_with_joserfc(token, jwks).header["kid"])
+        assert len(jwks["keys"]) == (2 if "publish" in stage else 1)
+        old_token, old_jwks = token, jwks
+
+    assert [kids.index(kid) for kid in kids] == [0, 1, 1, 1, 4, 4]  # The second A is a new key.
+    with pytest.raises(JoseError):
+        verify_with_joserfc(first_token, stack.jwks())

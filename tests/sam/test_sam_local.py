@@ -1,0 +1,76 @@
+"""The built function in a container, through the real SAM CLI."""
+
+import json
+import os
+import shlex
+import shutil
+
+import pytest
+
+from tests.support.commands import COMMAND, ROOT, cli_json, run, serving
+from tests.support.world import verify_with_joserfc
+from token_exchange_tools.local.emulator import Emulator, free_port
+from token_exchange_tools.simulator.haiilo import USER_ID
+from token_exchange_tools.web import fetch
+
+FLAGS = shlex.split(os.environ.get("SAM_LOCAL_FLAGS", ""))
+ORIGIN = "https://plugin.example.com"
+PORT, PLAYGROUND = free_port(), ["--playground-port", str(free_port())]
+URL = f"http://127.0.0.1:{PORT}"
+
+
+@pytest.fixture(scope="module")
+def checkout(tmp_path_factory):
+    """A copy, so that neither the env file nor the signed events land in the real one."""
+    folder = tmp_path_factory.mktemp("checkout")
+    shutil.copytree(ROOT / ".aws-sam/build", folder / ".aws-sam/build")
+    for name in ("samconfig.toml", "template.yaml"):
+        shutil.copy(ROOT / name, folder)
+    arguments = ["--port", PORT, *PLAYGROUND, "--origin", ORIGIN, "--", *FLAGS]
+    with serving("sam-local", *arguments, cwd=folder):
+        yield folder
+
+
+def post(path, kind):
+    token = cli_json("token", kind, "--tenant-id", "sam", *PLAYGROUND)["token"]
+    return fetch(URL + path, {"token": token})
+
+
+def test_install_exchange_and_uninstall(checkout):
+    assert post("/auth/init", "init").status == 403
+    assert post("/lifecycle/install", "install").status == 201
+
+    token = post("/auth/init/", "init").json()["access_token"]
+
+    claims = verify_with_joserfc(token, fetch(f"{URL}/.well-known/jwks.json").json()).claims
+    assert (claims["iss"], claims["sub"], claims["tenant_id"]) == (URL, USER_ID, "sam")
+    assert post("/lifecycle/uninstall", "uninstall").status == 201
+    assert post("/auth/init", "init").json()["reason"] == "not_installed"
+
+
+def test_a_preflight_is_answered_for_the_plug_ins_origin(checkout):
+    asking = {"Origin": ORIGIN, "Access-Control-Request-Method": "POST"}
+
+    reply = fetch(f"{URL}/auth/init", method="OPTIONS", headers=asking)
+
+    assert reply.status in (200, 204)
+    assert reply.headers["access-control-allow-origin"] == ORIGIN
+    assert "content-type" in reply.headers["access-control-allow-headers"].lower()
+
+
+def test_a_signed_event_succeeds_in_sam_local_invoke(checkout):
+    run(*COMMAND, "events", *PLAYGROUND, cwd=checkout)
+    no_account = Emulator(URL).process_environment()
+
+    output = run(
+        "sam",
+        "local",
+        "invoke",
+        "-e",
+        "events/auth-init.json",
+        *FLAGS,
+        cwd=checkout,
+        env=no_account,
+    )
+
+    assert json.loads(output.splitlines()[-1])["statusCode"] == 200

@@ -1,0 +1,49 @@
+"""Enough of CloudFormation's intrinsic functions to see what the template gives for parameters."""
+
+import re
+
+from token_exchange_tools.local.template import load_template
+
+REQUIRED = {"AllowedIssuers": "https://a.example", "PluginOrigins": "https://plugin.example"}
+_ABSENT = object()
+
+
+def resolve(node, **overrides):
+    """References to resources become their logical ids."""
+    template = load_template()
+    values = {name: str(p.get("Default")) for name, p in template["Parameters"].items()}
+    values |= REQUIRED | overrides | {"AWS::NoValue": _ABSENT}
+
+    def holds(condition):
+        return walk(template["Conditions"][condition])
+
+    def reference(logical_id):
+        condition = template["Resources"].get(logical_id, {}).get("Condition")
+        assert condition is None or holds(condition), f"{logical_id} does not exist"
+        return logical_id
+
+    def walk(node):
+        match node:
+            case {"Ref": name}:
+                return values[name] if name in values else reference(name)
+            case {"Fn::GetAtt": name}:
+                return reference(name.partition(".")[0])
+            case {"Fn::Sub": text}:
+                return re.sub(r"\$\{(.+?)\}", lambda match: walk({"Ref": match[1]}), text)
+            case {"Fn::If": [condition, then, otherwise]}:
+                return walk(then if holds(condition) else otherwise)
+            case {"Fn::Equals": [one, other]}:
+                return walk(one) == walk(other)
+            case {"Fn::Not": [operand]}:
+                return not walk(operand)
+            case {"Fn::And": operands}:
+                return all(walk(operands))
+            case {"Fn::Or": operands}:
+                return any(walk(operands))
+            case dict():
+                return {k: v for k in node if (v := walk(node[k])) is not _ABSENT}
+            case list():
+                return [v for item in node if (v := walk(item)) is not _ABSENT]
+        return node
+
+    return walk(node)

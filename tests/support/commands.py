@@ -1,0 +1,55 @@
+"""Running the project's commands as a user would."""
+
+import json
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+from click.testing import CliRunner
+
+from token_exchange_tools.cli import cli
+
+ROOT = Path(__file__).parents[2]
+BUILT_FUNCTION = ROOT / ".aws-sam/build/Function"
+COMMAND = [sys.executable, "-m", "token_exchange_tools"]
+
+
+def run_cli(*arguments, env=None, input=None):
+    return CliRunner().invoke(cli, [str(a) for a in arguments], input, env, catch_exceptions=False)
+
+
+def cli_json(*arguments, env=None):
+    result = run_cli(*arguments, "--json", env=env)
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
+
+
+def run(*command, **options):
+    """The command's standard output. It must succeed."""
+    result = subprocess.run(command, capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout[-3000:] + result.stderr[-3000:]
+    return result.stdout
+
+
+def python313():
+    return run(sys.executable, ROOT / "src/find_python.py").strip()
+
+
+@contextmanager
+def serving(*arguments, **options):
+    """A long-running command, and what it printed until it was ready."""
+    command = [*COMMAND, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
+        try:
+            printed = []
+            for line in process.stdout:
+                printed.append(line.rstrip())
+                if line.startswith("Ctrl-C"):
+                    break
+            assert process.poll() is None, printed
+            yield printed
+        finally:
+            process.send_signal(signal.SIGTERM)
+            process.communicate(timeout=60)

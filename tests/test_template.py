@@ -1,0 +1,238 @@
+"""Holds template.yaml, events/ and the OpenAPI document to the code."""
+
+import json
+import re
+from dataclasses import replace
+
+import pytest
+import yaml
+
+from tests.support.aws_proxy import denied
+from tests.support.cloudformation import REQUIRED, resolve
+from tests.support.commands import ROOT
+from tests.support.world import SCHEDULE
+from token_exchange.audit import METRICS_NAMESPACE
+from token_exchange.errors import Reason
+from token_exchange.haiilo.messages import EventKind
+from token_exchange.http.gateway import REQUEST_SECONDS
+from token_exchange.http.routes import ROUTES
+from token_exchange.settings import load_settings
+from token_exchange_tools.local.events import write_events
+from token_exchange_tools.local.template import load_template, properties_of, routes
+
+CODE_ROUTES = {(route.method, path) for path, route in ROUTES.items()}
+PARAMETERS = load_template()["Parameters"]
+RESOURCES = load_template()["Resources"]
+VARIABLES = properties_of("Function")["Environment"]["Variables"]
+
+
+def test_the_template_has_every_route_and_leaves_preflights_to_the_gateway():
+    assert set(routes()) == CODE_ROUTES | {("GET", "/{proxy+}"), ("POST", "/{proxy+}")}
+
+
+def test_the_openapi_document_has_every_route_and_reason():
+    document = yaml.safe_load((ROOT / "docs/openapi.yaml").read_text())
+
+    documented = {(m.upper(), path) for path, item in document["paths"].items() for m in item}
+    assert documented == CODE_ROUTES
+    refusal = document["components"]["schemas"]["Refusal"]
+    assert set(refusal["properties"]["reason"]["enum"]) == set(Reason)
+
+
+def test_the_reference_names_every_route_reason_setting_and_parameter():
+    reference = (ROOT / "docs/reference.md").read_text()
+    names = [*Reason, *PARAMETERS, *settings_read(), *(f"{m} {path}" for m, path in CODE_ROUTES)]
+
+    assert [name for name in names if f"`{name}`" not in reference] == []
+
+
+def settings_read():
+    asked = set()
+
+    class Recording(dict):
+        def get(self, name, default=None):
+            asked.add(name)
+            return super().get(name, default)
+
+    load_settings(Recording(resolve(VARIABLES)))
+    return asked
+
+
+def test_the_template_feeds_every_setting():
+    assert settings_read() == set(VARIABLES) - {"POWERTOOLS_SERVICE_NAME", "AWS_ENDPOINT_URL"}
+    assert "AWS_ENDPOINT_URL" not in resolve(VARIABLES)
+
+
+def test_the_templates_defaults_are_the_codes():
+    deployed = resolve(VARIABLES)
+    least = {name: deployed[name] for name in ("TABLE_NAME", "SIGNING_KEY_ID", "ALLOWED_ISSUERS")}
+
+    one, other = (replace(load_settings(env), allowed_issuers=None) for env in (deployed, least))
+    assert one == other
+
+
+@pytest.mark.parametrize("name", PARAMETERS)
+def test_a_parameter_is_described_and_allows_only_what_the_function_takes(name):
+    parameter = PARAMETERS[name]
+    assert parameter["Description"]
+    assert parameter.keys() & {"AllowedPattern", "AllowedValues", "MinValue"}
+    if "AllowedPattern" in parameter:
+        assert re.fullmatch(
+            parameter["AllowedPattern"], parameter.get("Default", REQUIRED.get(name))
+        )
+
+    limits = [parameter[key] for key in ("MinValue", "MaxValue") if key in parameter]
+    for value in parameter.get("AllowedValues", limits):
+        load_settings(resolve(VARIABLES, **{name: str(value)}))
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "typos"),
+    [
+        (
+            "AllowedIssuers",
+            "https://*.haiilocloud.com, https://intranet.example.com:8443/",
+            ["", "*", "acme.haiilocloud.com", "http://a.example", "https://*.com", "https://a.b/c"],
+        ),
+        ("PluginOrigins", "http://localhost:5173", ["*", "https://a.example/", "http://a.example"]),
+        ("JkuHosts", "https://a.example,https://b.example", ["", "https://*.a.example"]),
+        (
+            "TokenClaims",
+            "ctx.userName, cfg.*, email=ctx.userEmail",
+            ["*", "a=b=c", "a=cfg.*", "sub", "cfg.*, tenant_id=cfg.t"],
+        ),
+        ("DomainName", "auth.example.com", ["https://auth.example.com"]),
+        ("AlarmTopicArn", "arn:aws:sns:eu-central-1:123456789012:alarms", ["alarms"]),
+    ],
+)
+def test_a_typo_fails_at_deploy(name, good, typos):
+    pattern = PARAMETERS[name]["AllowedPattern"]
+
+    assert re.fullmatch(pattern, good)
+    load_settings(resolve(VARIABLES, **{name: good}))
+    assert [typo for typo in typos if re.fullmatch(pattern, typo)] == []
+
+
+def permissions_used(world, resources):
+    used = set()
+    for call in world.aws.calls:
+        service, given = call.name.partition(":")[0], call.parameters
+        if "TransactItems" in given:  # IAM knows a transaction by its parts.
+            parts = [part for item in given["TransactItems"] for part in item.items()]
+            used |= {(f"dynamodb:{kind}Item", resources[p["TableName"]]) for kind, p in parts}
+        elif service == "events":
+            used |= {(call.name, entry["EventBusName"]) for entry in given["Entries"]}
+        else:
+            name = given.get("TableName") or given["KeyId"].rpartition("/")[2]
+            used.add((call.name, resources[name]))
+    return used
+
+
+def as_list(value):
+    return value if isinstance(value, list) else [value]
+
+
+def permissions_granted(**parameters):
+    [policy] = resolve(properties_of("FunctionRole")["Policies"], **parameters)
+    return {
+        (action, resource.rpartition("event-bus/")[2])
+        for statement in policy["PolicyDocument"]["Statement"]
+        for action in statement["Action"]
+        for resource in as_list(statement["Resource"])
+    }
+
+
+@pytest.mark.parametrize("features", [False, True], ids=["defaults", "all features"])
+def test_iam_equals_the_calls_that_the_function_makes(world, secrets_key_id, features):
+    settings = {"EVENT_BUS_NAME": "default", "SECRETS_KEY_ID": secrets_key_id} if features else {}
+    function = world.start(**settings)
+    for kind in ("install", "access_token", "instance_add", "instance_remove"):
+        function.event(kind)
+    function.exchange()
+    world.aws.inject("kms:Sign", denied, times=1)
+    function.exchange()
+    function.event("uninstall")
+    function.handler(SCHEDULE)
+    resources = {
+        world.settings["TABLE_NAME"]: "Table",
+        world.settings["SIGNING_KEY_ID"]: "SigningKeyA",
+        secrets_key_id: "SecretsKey",
+    }
+
+    granted = permissions_granted(
+        **{"EventBusName": "default", "ApiAccess": "true"} if features else {}
+    )
+
+    by_lambda = {("logs:CreateLogStream", "LogGroup"), ("logs:PutLogEvents", "LogGroup")}
+    assert granted == permissions_used(world, resources) | by_lambda
+
+
+@pytest.mark.parametrize("stage", PARAMETERS["SigningKeys"]["AllowedValues"])
+def test_at_each_stage_of_a_rotation_the_role_may_use_exactly_the_keys_in_use(stage):
+    settings = load_settings(resolve(VARIABLES, SigningKeys=stage))
+
+    granted = permissions_granted(SigningKeys=stage)
+
+    in_use = {settings.signing_key_id, *settings.published_key_ids}
+    assert settings.signing_key_id == f"SigningKey{stage[0]}"
+    assert {key for action, key in granted if action == "kms:GetPublicKey"} == in_use
+
+
+def test_what_users_store_keeps_its_name_and_shape_and_outlives_the_stack():
+    kept = {
+        name: resource["Properties"]
+        for name, resource in RESOURCES.items()
+        if resource.get("DeletionPolicy") == resource.get("UpdateReplacePolicy") == "Retain"
+    }
+
+    assert kept["Table"]["KeySchema"] == [
+        {"AttributeName": "pk", "KeyType": "HASH"},
+        {"AttributeName": "sk", "KeyType": "RANGE"},
+    ]
+    assert "TableName" not in kept.pop("Table")
+    assert {name: key["KeySpec"] for name, key in kept.items()} == {
+        "SigningKeyA": "RSA_2048",
+        "SigningKeyB": "RSA_2048",
+        "SecretsKey": "SYMMETRIC_DEFAULT",
+    }
+
+
+def test_a_request_ends_before_the_function_does_and_that_before_the_gateway():
+    assert REQUEST_SECONDS < properties_of("Function")["Timeout"] < 30
+
+
+def test_the_build_is_for_the_functions_architecture():
+    [architecture] = properties_of("Function")["Architectures"]
+
+    assert f"\nARCHITECTURE = {architecture}\n" in (ROOT / "src/Makefile").read_text()
+
+
+def test_the_manifest_block_names_the_events_that_have_routes():
+    text, _ = load_template()["Outputs"]["ManifestLifecycle"]["Value"]["Fn::Sub"]
+
+    assert json.loads(text) == {
+        "url": "${Url}/lifecycle/",
+        "events": [kind for kind in EventKind if kind is not EventKind.ACCESS_TOKEN],
+    }
+
+
+def test_alarms_and_dashboard_watch_metrics_that_the_function_emits():
+    source = "".join(path.read_text() for path in (ROOT / "src/token_exchange").rglob("*.py"))
+    watched = {
+        resource["Properties"]["MetricName"]
+        for resource in RESOURCES.values()
+        if resource["Properties"].get("Namespace") == METRICS_NAMESPACE
+    }
+    widgets = json.loads(resolve(properties_of("Overview")["DashboardBody"]))["widgets"]
+    charts = [widget["properties"]["metrics"] for widget in widgets]
+    shown = {metric[1] for chart in charts if chart[0][0] == METRICS_NAMESPACE for metric in chart}
+
+    assert watched == {"KeyHostDown", "StaleKeyUsed", "SigningFailed", "PublishFailed"} <= shown
+    assert [n for n in shown if f'"{n}"' not in source and f'"{n.lower()}"' not in source] == []
+
+
+def test_there_is_a_sample_event_for_every_route(tmp_path):
+    events = {path.name: json.loads(path.read_text()) for path in (ROOT / "events").iterdir()}
+
+    assert {event["routeKey"] for event in events.values()} == {f"{m} {p}" for m, p in CODE_ROUTES}
+    assert {path.name for path in write_events(tmp_path, str)} == events.keys()
