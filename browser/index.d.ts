@@ -1,0 +1,29 @@
+export interface TokenClientOptions {
+  /** A `PluginAdapter` from `@coyoapp/plugin-adapter`. */
+  adapter: {
+    init(config?: boolean, timeout?: number, validate?: boolean): Promise<{ token: string }>;
+  };
+  /** The stack's `Issuer` output. */
+  serviceUrl: string;
+  /** The only origins that `fetch` sends the token to. */
+  apiOrigins?: readonly string[];
+  /** True in the plug-in's configuration view. */
+  configView?: boolean;
+}
+
+export interface TokenClient {
+  /** A backend token with time left. Ask each time; do not store it. */
+  getToken(): Promise<string>;
+  /** `fetch` with the token. Rejects with a TypeError for an origin outside `apiOrigins`. */
+  fetch(input: RequestInfo | URL, init?: RequestInit): Promise<Response>;
+}
+
+export function createTokenClient(options: TokenClientOptions): TokenClient;
+
+/** The service refused the exchange, or stayed unavailable. */
+export class TokenExchangeError extends Error {
+  readonly status: number;
+  /** Such as `not_installed`. Undefined if the reply did not come from the service itself. */
+  readonly reason: string | undefined;
+  readonly requestId: string | undefined;
+}

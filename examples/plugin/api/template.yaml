@@ -1,0 +1,48 @@
+AWSTemplateFormatVersion: "2010-09-09"
+Transform: AWS::Serverless-2016-10-31
+Description: A plug-in's API behind API Gateway's JWT authorizer. Deploy the token exchange first.
+
+Parameters:
+  Issuer:
+    Type: String
+    Description: The token exchange's Issuer output.
+  Audience:
+    Type: String
+    Description: The token exchange's Audience output.
+    Default: plugin-backend
+  PluginOrigin:
+    Type: String
+    Description: Where the plug-in's page is served from.
+
+Resources:
+  Api:
+    Type: AWS::Serverless::HttpApi
+    Properties:
+      Auth:
+        DefaultAuthorizer: BackendToken
+        Authorizers:
+          BackendToken:
+            IdentitySource: $request.header.Authorization
+            JwtConfiguration:
+              issuer: !Ref Issuer
+              audience: [!Ref Audience]
+      CorsConfiguration:
+        AllowOrigins: [!Ref PluginOrigin]
+        AllowMethods: [GET]
+        AllowHeaders: [Authorization]
+
+  Hello:
+    Type: AWS::Serverless::Function
+    Properties:
+      CodeUri: .
+      Handler: app.handler
+      Runtime: python3.13
+      Events:
+        Hello:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: GET, Path: /hello }
+
+Outputs:
+  ApiUrl:
+    Description: The apiUrl of public/config.json.
+    Value: !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/hello

@@ -1,0 +1,19 @@
+import { PluginAdapter } from "@coyoapp/plugin-adapter";
+import { createTokenClient } from "haiilo-token-client";
+
+// From a file of ours. Taken from the page's URL, these would let any link redirect the tokens.
+const { serviceUrl, apiUrl } = await (await fetch("config.json")).json();
+const client = createTokenClient({ adapter: new PluginAdapter(), serviceUrl, apiOrigins: [apiUrl] });
+
+async function callApi() {
+  const output = document.querySelector("pre");
+  try {
+    const response = await client.fetch(apiUrl);
+    output.textContent = JSON.stringify(await response.json(), null, 2);
+  } catch (error) {
+    output.textContent = `${error.reason ?? error.name}: ${error.message}`;
+  }
+}
+
+document.querySelector("button").addEventListener("click", callApi);
+await callApi();

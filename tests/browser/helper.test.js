@@ -1,0 +1,119 @@
+// The helper against servers of its own, in Node. test_example_plugin.py has it in a browser.
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { text } from "node:stream/consumers";
+import { test } from "node:test";
+import { createTokenClient, TokenExchangeError } from "../../browser/index.js";
+
+async function serve(t, answer) {
+  const seen = [];
+  const server = createServer(async (request, response) => {
+    seen.push({ url: request.url, authorization: request.headers.authorization, body: await text(request) });
+    const [status, body, headers] = answer(seen.at(-1), seen.length);
+    response.writeHead(status, headers).end(JSON.stringify(body));
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  t.after(() => server.close().closeAllConnections());
+  return { url: `http://127.0.0.1:${server.address().port}`, seen };
+}
+
+async function setUp(t, api = () => [200, {}]) {
+  const world = { now: 0, pauses: [], failures: [], inits: 0 };
+  t.mock.method(Date, "now", () => world.now * 1000);
+  const realTimeout = setTimeout;
+  t.mock.method(globalThis, "setTimeout", (callback, ms, ...rest) => {
+    if (callback.name) return realTimeout(callback, ms, ...rest); // One of fetch's own.
+    world.pauses.push(ms / 1000);
+    return realTimeout(callback, 0);
+  });
+  const issue = (_, count) => world.failures.shift() ?? [200, { access_token: `b${count}`, expires_in: 900 }];
+  world.service = await serve(t, issue);
+  world.api = await serve(t, api);
+  const adapter = { init: async () => ({ token: `i${++world.inits}` }) };
+  world.client = createTokenClient({ adapter, serviceUrl: `${world.service.url}/`, apiOrigins: [world.api.url] });
+  return world;
+}
+
+test("parallel callers share one exchange", async (t) => {
+  const { client, service } = await setUp(t);
+
+  assert.deepEqual(await Promise.all([client.getToken(), client.getToken()]), ["b1", "b1"]);
+  assert.deepEqual(service.seen, [{ url: "/auth/init", authorization: undefined, body: "token=i1" }]);
+});
+
+test("the token is renewed a minute early, through a fresh init", async (t) => {
+  const world = await setUp(t);
+  await world.client.getToken();
+
+  world.now = 839;
+  assert.equal(await world.client.getToken(), "b1");
+  world.now = 840;
+  assert.equal(await world.client.getToken(), "b2");
+  assert.equal(world.service.seen[1].body, "token=i2");
+});
+
+test("a 401 is retried once, with the body, and parallel retries share the new token", async (t) => {
+  const { client, api, service } = await setUp(t, () => [401, {}]);
+
+  const post = () => client.fetch(api.url, { method: "POST", body: "vote" });
+  const responses = await Promise.all([post(), post()]);
+
+  assert.deepEqual(responses.map((response) => response.status), [401, 401]);
+  assert.deepEqual(api.seen.map((r) => `${r.authorization} ${r.body}`).sort(), [
+    ...["Bearer b1 vote", "Bearer b1 vote", "Bearer b2 vote", "Bearer b2 vote"],
+  ]);
+  assert.equal(service.seen.length, 2);
+});
+
+test("a 503 is waited out for longer each time, and at least as long as asked", async (t) => {
+  const world = await setUp(t);
+  world.failures = [[503, {}, { "Retry-After": "8" }], [429, {}], [503, {}]];
+
+  assert.equal(await world.client.getToken(), "b4");
+  assert.equal(world.pauses.length, 3);
+  [8, 2, 4].forEach((least, i) => assert.ok(world.pauses[i] >= least && world.pauses[i] <= least * 1.25));
+});
+
+test("through an outage the old token serves until it expires", async (t) => {
+  const world = await setUp(t);
+  await world.client.getToken();
+  world.failures = Array(8).fill([503, { reason: "signing_unavailable" }]);
+
+  world.now = 899;
+  assert.equal(await world.client.getToken(), "b1");
+  world.now = 900;
+  await assert.rejects(world.client.getToken(), { status: 503, reason: "signing_unavailable" });
+  assert.equal(await world.client.getToken(), "b10");
+});
+
+test("a refusal is not retried, and ends the old token's use", async (t) => {
+  const world = await setUp(t);
+  await world.client.getToken();
+  world.failures = [[403, { reason: "not_installed", error_description: "Why.", request_id: "r" }]];
+  world.now = 850;
+
+  const error = await world.client.getToken().catch((caught) => caught);
+
+  assert.ok(error instanceof TokenExchangeError);
+  assert.deepEqual([error.reason, error.message, error.requestId], ["not_installed", "Why.", "r"]);
+  assert.equal(world.inits, 2);
+});
+
+test("only the named origins get the token, even through a redirect", async (t) => {
+  const other = await serve(t, () => [200, {}]);
+  const { client, api } = await setUp(t, () => [307, {}, { Location: other.url }]);
+
+  await assert.rejects(client.fetch(other.url), /not in apiOrigins/);
+  await assert.rejects(client.fetch(new Request(other.url)), /not in apiOrigins/);
+  assert.deepEqual(other.seen, []);
+  await client.fetch(api.url);
+  assert.deepEqual(other.seen.map((request) => request.authorization), [undefined]);
+});
+
+test("no token travels over plain HTTP", () => {
+  for (const url of ["http://api.example", "http://localhost.example", "http://localhost:1@a.example", "api.example"]) {
+    assert.throws(() => createTokenClient({ serviceUrl: url }), /serviceUrl must start with https/);
+    assert.throws(() => createTokenClient({ serviceUrl: "https://a.example", apiOrigins: [url] }), /apiOrigins/);
+  }
+});

@@ -1,0 +1,136 @@
+"""examples/plugin in Chromium. Playground, page, service and API have an origin each."""
+
+import json
+import mimetypes
+import runpy
+import time
+
+import pytest
+from joserfc import jwt as jose
+from joserfc.errors import JoseError
+from playwright.sync_api import expect
+
+from tests.support.commands import ROOT, run
+from tests.support.world import verify_with_joserfc
+from token_exchange.keys.pinned import built_in_pins
+from token_exchange_tools.local.gateway import Gateway
+from token_exchange_tools.local.template import parse_template
+from token_exchange_tools.simulator.haiilo import USER_ID
+from token_exchange_tools.web import WebReply, WebServer, fetch
+
+EXAMPLE = ROOT / "examples/plugin"
+
+
+class ExampleApi:
+    """The example's handler, behind a stand-in for the JWT authorizer, which only AWS has."""
+
+    def __init__(self, issuer):
+        template = parse_template(EXAMPLE / "api/template.yaml")
+        audience = template["Parameters"]["Audience"]["Default"]
+        metadata = fetch(f"{issuer}/.well-known/openid-configuration").json()
+        self.token_ids = []
+        self._jwks = fetch(metadata["jwks_uri"]).json()
+        self._rules = jose.JWTClaimsRegistry(iss={"value": issuer}, aud={"value": audience})
+        self._handler = runpy.run_path(EXAMPLE / "api/app.py")["handler"]
+
+    def __call__(self, event):
+        try:
+            token = event["headers"]["authorization"].removeprefix("Bearer ")
+            claims = verify_with_joserfc(token, self._jwks).claims
+            self._rules.validate(claims)
+        except (KeyError, JoseError):
+            return {"statusCode": 401, "headers": {}, "body": "{}"}
+        self.token_ids.append(claims["jti"])
+        event["requestContext"]["authorizer"] = {"jwt": {"claims": claims}}
+        return {"statusCode": 200, "headers": {}, "body": json.dumps(self._handler(event, None))}
+
+
+@pytest.fixture
+def api(stack):
+    return ExampleApi(stack.url)
+
+
+@pytest.fixture
+def site(stack, api):
+    def respond(request):
+        name = request.path.lstrip("/") or "index.html"
+        if name in files:
+            return WebReply(200, files[name], {"Content-Type": mimetypes.guess_type(name)[0]})
+        return WebReply(404)
+
+    public = EXAMPLE / "public"
+    files = {str(p.relative_to(public)): p.read_bytes() for p in public.rglob("*.*")}
+    with WebServer(respond) as site, WebServer(Gateway(api, {site.url})) as api_server:
+        config = {"serviceUrl": stack.url, "apiUrl": f"{api_server.url}/hello"}
+        files["config.json"] = json.dumps(config).encode()
+        site.files = files
+        yield site
+
+
+def greeting(playground):
+    return f"Hello, user {USER_ID} of tenant {playground.tenant_id}"
+
+
+def call_again(playground, minutes_later=0):
+    playground.page.clock.set_system_time(time.time() + minutes_later * 60)
+    playground.plugin_says.evaluate("element => element.textContent = ''")
+    playground.plugin.get_by_role("button").click()
+
+
+def test_the_bare_pattern_reaches_the_api(playground, site):
+    playground.load(f"{site.url}/bare.html")
+
+    expect(playground.plugin_says).to_contain_text(greeting(playground))
+
+
+def test_the_helper_reuses_its_token_renews_it_and_stores_nothing(playground, site, api):
+    playground.load(site.url)
+    expect(playground.plugin_says).to_contain_text(greeting(playground))
+
+    for minutes in (13, 14.5):
+        call_again(playground, minutes)
+        expect(playground.plugin_says).to_contain_text(greeting(playground))
+
+    assert [api.token_ids.index(id_) for id_ in api.token_ids] == [0, 0, 2]
+    stored = "() => localStorage.length + sessionStorage.length + document.cookie.length"
+    assert playground.plugin_says.evaluate(stored) == 0
+
+
+def test_after_an_uninstall_the_renewal_is_refused(playground, site, api):
+    playground.load(site.url)
+    expect(playground.plugin_says).to_contain_text(greeting(playground))
+
+    playground.send("Uninstall")
+    call_again(playground, minutes_later=14.5)
+
+    expect(playground.plugin_says).to_contain_text("not_installed")
+    assert len(api.token_ids) == 1
+
+
+def test_haiilos_own_adapter_verifies_the_simulators_token(playground, site, stack):
+    program = f"""
+        import {{ JwkStore, PluginAdapter }} from "@coyoapp/plugin-adapter";
+        JwkStore.getInstance().addHost("{stack.haiilo.jku}");
+        const {{ claims, validated }} = await new PluginAdapter().init();
+        document.querySelector("pre").textContent = `${{validated}} ${{claims.ctx.userId}}`;
+    """
+    bundler = [EXAMPLE / "node_modules/.bin/esbuild", "--bundle", "--format=esm"]
+    site.files["dist/bare.js"] = run(*bundler, input=program, cwd=EXAMPLE).encode()
+
+    playground.load(f"{site.url}/bare.html")
+    expect(playground.plugin_says).to_have_text(f"true {USER_ID}")
+
+    playground.page.get_by_label("Flaw").select_option(label="Wrong key")
+    playground.load(f"{site.url}/bare.html")
+    expect(playground.plugin.locator("body")).to_contain_text("Invalid plug-in token")
+
+
+def test_the_built_in_keys_are_the_adapters():
+    program = """
+        const keys = require("@coyoapp/plugin-adapter/build/main/lib/jwt/jwk-defaults");
+        for (const name of ["PROD", "PROD_NEW", "STAGE", "STAGE_NEW"])
+            console.log(Buffer.from(keys[`JWK_${name}`].key.n, "base64url").toString("hex"));
+    """
+    theirs = [int(line, 16) for line in run("node", "-e", program, cwd=EXAMPLE).split()]
+
+    assert [key.rsa.public_numbers().n for pin in built_in_pins() for key in pin.keys] == theirs

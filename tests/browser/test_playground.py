@@ -1,0 +1,83 @@
+import json
+
+from playwright.sync_api import expect
+
+from token_exchange_tools.web import WebReply, WebServer, fetch
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+def page_of(script):
+    body = f"<p role=status>waiting</p><script type=module>{script}</script>".encode()
+    return WebServer(lambda _: WebReply(200, body, {"Content-Type": "text/html"}))
+
+
+def test_the_sample_signs_in_and_what_is_typed_stays_text(playground):
+    playground.fill("User id", MARKUP)
+    playground.fill("More claims", f"cfg.title = {MARKUP}\n\ncfg.n=3\ncfg.on=true\ncfg.code=007")
+
+    playground.load()
+
+    expect(playground.plugin_says).to_contain_text(f"Signed in as user {MARKUP}")
+    expect(playground.newest.locator(".verdict")).to_have_text("200 accepted")
+    token = json.loads(playground.newest.locator(".token").inner_text())
+    issued = json.loads(playground.newest.locator(".answer").inner_text())["access_token"]
+    typed = {"cfg.title": MARKUP, "cfg.n": 3, "cfg.on": True, "cfg.code": "007"}
+    assert token["header"]["alg"] == "RS512"
+    assert typed.items() <= issued["claims"].items()
+    assert playground.page.locator("img").count() == playground.plugin.locator("img").count() == 0
+
+
+def test_each_flaw_shows_its_refusal(playground):
+    for flaw, reason in [
+        ("Expired", "token_expired"),
+        ("Foreign key host", "jku_not_allowed"),
+        ("Wrong key", "bad_signature"),
+    ]:
+        playground.page.get_by_label("Flaw").select_option(label=flaw)
+        playground.load()
+        expect(playground.plugin_says).to_contain_text(reason)
+        expect(playground.newest.locator(".verdict")).to_have_text(f"401 {reason}")
+
+
+def test_it_works_by_keyboard_alone(playground):
+    keyboard = playground.page.keyboard  # The focus is on Install.
+
+    for keys, said in [(["Tab", "Enter"], "Uninstall"), (["Shift+Tab", "Space"], "Install")]:
+        for key in keys:
+            keyboard.press(key)
+        expect(playground.says).to_have_text(f"{said}: HTTP 201")
+    for key in ["Tab", "Tab", "u", "7", "Enter"]:
+        keyboard.press(key)
+
+    expect(playground.plugin_says).to_contain_text("Signed in as user u7 ")
+
+
+def test_mistakes_are_named(playground):
+    playground.load("javascript:alert(1)")
+    expect(playground.says).to_contain_text("needs an http:// or https:// address")
+
+    playground.fill("More claims", "cfg.title")
+    playground.load()
+    expect(playground.says).to_have_text("Write claims as name=value, not: cfg.title")
+
+
+def test_a_page_that_the_user_did_not_load_gets_nothing_signed(playground):
+    api = playground.page.url + "api"
+    ask_in_every_way = f"""
+        top.postMessage({{iss: "playground-widget", sub: "init", jti: "x"}}, "*");
+        const post = {{method: "POST", body: "{{}}"}};
+        await Promise.allSettled([
+            fetch("{api}/token", {{...post, mode: "no-cors"}}),
+            fetch("{api}/token", {{...post, headers: {{"Content-Type": "application/json"}}}}),
+        ]);
+        document.querySelector("p").textContent = "asked";
+    """
+    signed_before = len(fetch(f"{api}/activity").json())
+
+    with page_of(ask_in_every_way) as stranger, page_of(f"location = '{stranger.url}'") as plugin:
+        playground.load(plugin.url)
+        expect(playground.plugin_says).to_have_text("asked")
+
+    playground.send("Uninstall")
+    assert len(fetch(f"{api}/activity").json()) == signed_before + 1

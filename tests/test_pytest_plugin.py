@@ -1,0 +1,29 @@
+import shutil
+import sys
+
+import pytest
+
+from tests.support.commands import ROOT, run
+from token_exchange_tools.errors import ToolError
+from token_exchange_tools.web import fetch
+
+
+def test_the_example_and_its_pyjwt_recipe_pass_in_a_project_of_their_own(tmp_path):
+    for path in (ROOT / "examples/backend").glob("*.py"):
+        shutil.copy(path, tmp_path)
+
+    assert "2 passed" in run(sys.executable, "-m", "pytest", "-q", cwd=tmp_path)
+
+
+def test_a_test_can_uninstall_and_install_again_at_once(token_exchange, backend_token):
+    def status_of(token):
+        headers = {"Authorization": f"Bearer {token}"}
+        return fetch(f"{token_exchange.issuer}/auth/me", headers=headers).status
+
+    token = backend_token(tenant_id="t")
+    token_exchange.uninstall("t")
+
+    assert status_of(token) == 403
+    assert status_of(backend_token(tenant_id="t")) == 200
+    with pytest.raises(ToolError, match="ALLOWED_ISSUERS"):
+        backend_token(tenant_url="https://other.example")
