@@ -1,0 +1,18 @@
+"""`make bench`, or `make bench PARTS="baseline memory"`. docs/performance.md explains the rows."""
+
+import sys
+
+from benchmarks import against_baseline, load, memory, scaling, verification
+
+PARTS = {
+    "baseline": against_baseline.run,
+    "verification": verification.run,
+    "scaling": scaling.run,
+    "load": load.run,
+    "memory": memory.run,
+}
+
+if unknown := set(sys.argv[1:]) - PARTS.keys():
+    sys.exit(f"No part is called {', '.join(unknown)}. There are: {', '.join(PARTS)}.")
+for name in sys.argv[1:] or PARTS:
+    PARTS[name]()

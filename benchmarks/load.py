@@ -1,0 +1,46 @@
+"""Several instances get the same tokens at the same time, while AWS calls fail at random."""
+
+import random
+import sys
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+from benchmarks.rig import Process, installed_world, row
+from tests.support.aws_proxy import applied_but_denied, denied, lose_reply, server_error
+
+INSTANCES, TOKENS, FAULT_RATE = 4, 500, 0.08
+FAULTS = (server_error, denied, lose_reply, applied_but_denied)
+
+
+def run() -> None:
+    chance = random.Random(1)
+
+    def sometimes(forward):
+        return chance.choice(FAULTS)(forward) if chance.random() < FAULT_RATE else forward()
+
+    statuses: Counter[int] = Counter()
+    issued_twice = 0
+    with installed_world() as world, ExitStack() as running, ThreadPoolExecutor(INSTANCES) as pool:
+        processes = [running.enter_context(Process(world)) for _ in range(INSTANCES)]
+        world.aws.inject("", sometimes)
+        for _ in range(TOKENS):
+            token = world.haiilo.token("init")
+            # Twice, so that a token that an outage set free is raced for again.
+            answers = [
+                sample.status
+                for _ in range(2)
+                for sample in pool.map(
+                    Process.post, processes, [token] * INSTANCES, [None] * INSTANCES
+                )
+            ]
+            statuses.update(answers)
+            issued_twice += answers.count(200) > 1
+
+    row(
+        f"Load: {statuses.total():,} requests for {TOKENS} tokens",
+        str(dict(sorted(statuses.items()))),
+    )
+    row("Tokens issued twice", str(issued_twice))
+    if issued_twice or statuses.keys() - {200, 401, 503}:
+        sys.exit("The load run FAILED.")

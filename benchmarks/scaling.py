@@ -1,0 +1,60 @@
+"""What an exchange costs as tenants, widgets and tokens grow."""
+
+import random
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+
+from benchmarks.rig import Process, Sample, in_turns, installed_world, median_ms, row
+from tests.support.world import World
+from token_exchange_tools.simulator.haiilo import TENANT_ID
+
+
+def run() -> None:
+    _compare("tenants", 10, 10_000, _add_tenants)
+    _compare("widgets", 10, 1000, _add_widgets)
+    _token_sizes()
+
+
+def _add_tenants(world: World, count: int) -> list[str]:
+    ids = [str(number) for number in range(count - 1)]
+    world.copy_tenant(TENANT_ID, ids)
+    return ids
+
+
+def _add_widgets(world: World, count: int) -> list[str]:
+    function = world.start()
+    for number in range(count):
+        assert function.event("instance_add", {"instanceId": str(number)}).status == 201
+    return [TENANT_ID]
+
+
+def _compare(what: str, few: int, many: int, fill: Callable[[World, int], list[str]]) -> None:
+    with ExitStack() as running:
+        turns = {}
+        for count in (few, many):
+            world = running.enter_context(installed_world())
+            tenant_ids = fill(world, count)
+            # With nothing remembered, so that every exchange reads its tenant.
+            process = running.enter_context(Process(world, INSTALLATION_CACHE_SECONDS="0"))
+            turns[count] = partial(_exchange, world, process, tenant_ids)
+        samples = in_turns(300, turns)
+    ratios = (median_ms(samples[many], f) / median_ms(samples[few], f) for f in ("wall", "cpu"))
+    row(f"Exchange with {many:,} {what} / with {few}", "wall {:.2f}, CPU {:.2f}".format(*ratios))
+
+
+def _exchange(world: World, process: Process, tenant_ids: list[str]) -> Sample:
+    return process.post(world.signer(tenant_id=random.choice(tenant_ids)).token("init"))
+
+
+def _token_sizes() -> None:
+    with installed_world() as world, Process(world) as process:
+
+        def exchange(kib: int) -> Sample:
+            padding = (kib * 1024 - len(world.haiilo.token("init", {"cfg.a": ""}))) * 3 // 4 - 3
+            return process.post(world.haiilo.token("init", {"cfg.a": "x" * padding}))
+
+        samples = in_turns(100, {kib: partial(exchange, kib) for kib in (2, 32, 64, 128)})
+    cpu = {kib: median_ms(each, "cpu") for kib, each in samples.items()}
+    slopes = (f"{(cpu[kib] - cpu[2]) / (kib - 2) * 1000:.0f} µs at {kib}" for kib in (32, 64, 128))
+    row("Added CPU per KiB of token", ", ".join(slopes) + " KiB")

@@ -1,0 +1,45 @@
+"""Plays Lambda's runtime in a built folder: an event on each line in, a measurement out."""
+
+import importlib
+import json
+import os
+import sys
+import time
+from pathlib import Path
+
+
+def main(module: str) -> None:
+    results = os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # The function's log is written, but not kept.
+    sys.path.insert(0, ".")
+    function = importlib.import_module(module)
+    for line in sys.stdin:
+        event = json.loads(line)
+        wall, cpu = time.perf_counter(), time.process_time()
+        reply = verify_only(function, event) if "rounds" in event else function.handler(event, None)
+        measured = {
+            "wall": time.perf_counter() - wall,
+            "cpu": time.process_time() - cpu,
+            "status": reply["statusCode"],
+            "peak_mb": peak_mb(),
+        }
+        print(json.dumps(measured), file=results, flush=True)
+
+
+def verify_only(function: object, request: dict) -> dict[str, int]:
+    from token_exchange.audit import Attempt
+
+    verify = function._service.exchange.verifier.verify_init
+    for _ in range(request["rounds"]):
+        verify(request["token"], Attempt())
+    return {"statusCode": 200}
+
+
+def peak_mb() -> float:
+    # Not getrusage, which starts from the parent's peak.
+    with Path("/proc/self/status").open() as status:
+        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1024
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
