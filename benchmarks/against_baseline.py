@@ -21,8 +21,11 @@ def run() -> None:
             warm = in_turns(200, turns)
         _ratio("Warm exchange, wall time", warm, "wall", 0.30)
         _ratio("Warm exchange, CPU", warm, "cpu", 0.50)
-        cold = in_turns(15, {name: partial(_cold_start, world, name) for name in FUNCTIONS})
+        cold = in_turns(21, {name: partial(_cold_start, world, name) for name in FUNCTIONS})
         _ratio("Process start to first token", cold, "wall", 0.30)
+        floor = median_ms(cold["libraries"], "wall")
+        share = floor / median_ms(cold["baseline"], "wall")
+        row("  of that, the libraries alone, with no call", f"{share:.2f}  ({floor:.1f} ms)")
         row("Peak memory", ", ".join(f"{n} {s[-1].peak_mb:.0f} MB" for n, s in warm.items()))
     with installed_world() as world:
         _count_calls(world)

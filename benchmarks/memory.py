@@ -1,6 +1,5 @@
 """One instance's peak memory over 100,000 requests that try to fill every cache."""
 
-
 from benchmarks.rig import Process, installed_world, row
 from tests.support.world import rsa_key
 
@@ -10,8 +9,8 @@ REQUESTS = 100_000
 def run() -> None:
     with installed_world() as world:
         # A short key, and no proxy: the instance's work stays the same, and the run is shorter.
-        haiilo = world.signer(key=rsa_key("quick"))
-        jku = world.key_host.publish(haiilo.key.public_key(), "/quick")
+        key = rsa_key("quick")
+        jku = world.key_host.publish(key.public_key(), "/quick")
         settings = {"REQUIRE_INSTALLATION": "false", "AWS_ENDPOINT_URL": world.emulator.url}
         peaks = []
         with Process(world, **settings) as process:
@@ -22,7 +21,7 @@ def run() -> None:
                     ({"key": rsa_key("forger")}, 401),
                     ({"tenant_id": "regular"}, 200),
                 ][number % 4]
-                token = world.signer(**{"key": haiilo.key, "jku": jku} | signer).token("init")
+                token = world.signer(**{"key": key, "jku": jku} | signer).token("init")
                 sample = process.post(token, expected)
                 if number == 1000 or number % 25_000 == 0:
                     peaks.append(f"{sample.peak_mb:.1f} at {number:,}")

@@ -20,6 +20,7 @@ from token_exchange_tools.simulator.key_host import KeyHost
 FUNCTIONS = {
     "ours": (BUILT_FUNCTION, "token_exchange.app"),
     "baseline": (ROOT / ".aws-sam/baseline/Function", "plain"),
+    "libraries": (BUILT_FUNCTION, "libraries_only"),
 }
 PYTHON = python313()
 

@@ -11,7 +11,7 @@ from pathlib import Path
 def main(module: str) -> None:
     results = os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # The function's log is written, but not kept.
-    sys.path.insert(0, ".")
+    sys.path[:0] = [".", str(Path(__file__).parent)]
     function = importlib.import_module(module)
     for line in sys.stdin:
         event = json.loads(line)

@@ -1,16 +1,20 @@
 """Fills the folder that is deployed: `python build_function.py ARCHITECTURE FOLDER`."""
 
+import gzip
+import json
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
-from find_python import RUNTIME
+from find_python import RUNTIME, find_python
 
 SOURCE = Path(__file__).parent
 MACHINES = {"x86_64": "x86_64", "arm64": "aarch64"}
 # The runtime's Amazon Linux 2023 has glibc 2.34.
 WHEEL_TAGS = ("manylinux_2_34", "manylinux_2_28", "manylinux_2_17", "manylinux2014")
+AWS_SERVICES = {"dynamodb", "kms", "events"}
 
 
 def install_dependencies(architecture: str, target: Path) -> None:
@@ -31,12 +35,56 @@ def copy_own_files(target: Path) -> None:
             )
 
 
+def trim_service_data(data: Path) -> None:
+    """botocore describes every AWS service, and parses much of that at each start-up."""
+    for folder in [path for path in data.iterdir() if path.is_dir()]:
+        if folder.name not in AWS_SERVICES:
+            shutil.rmtree(folder)
+
+    endpoints = _take_json(next(data.glob("endpoints.json*")))
+    for partition in endpoints["partitions"]:
+        partition["services"] = {
+            n: s for n, s in partition["services"].items() if n in AWS_SERVICES
+        }
+    (data / "endpoints.json").write_text(json.dumps(endpoints))
+
+    for path in list(data.glob("*/*/service-2.json*")):
+        path.with_name("service-2.json").write_text(json.dumps(_without_docs(_take_json(path))))
+
+
+def _take_json(path: Path) -> Any:
+    content = path.read_bytes()
+    path.unlink()
+    return json.loads(gzip.decompress(content) if path.suffix == ".gz" else content)
+
+
+def _without_docs(model: Any) -> Any:
+    if not isinstance(model, dict):
+        return model
+    return {name: _without_docs(part) for name, part in model.items() if name != "documentation"}
+
+
+def compile_bytecode(target: Path) -> None:
+    """Lambda's folder is read-only, so without this every cold start compiles everything."""
+    python = find_python()
+    if python is None:
+        print(f"No Python {RUNTIME} here. The function will work, but start about 3 times slower.")
+        return
+    # The zip changes every file's date, which would void bytecode that is checked by date.
+    options = ["-q", "-j0", "--invalidation-mode", "unchecked-hash"]
+    # Lambda's path in place of this machine's, so that equal sources give equal zips.
+    options += ["-s", str(target), "-p", "/var/task"]
+    subprocess.run([python, "-m", "compileall", *options, str(target)], check=True)
+
+
 def main(architecture: str, folder: str) -> None:
     if architecture not in MACHINES:
         sys.exit(f"ARCHITECTURE is {architecture!r}; it must be x86_64 or arm64.")
     target = Path(folder)
     install_dependencies(architecture, target)
     copy_own_files(target)
+    trim_service_data(target / "botocore/data")
+    compile_bytecode(target)
 
 
 if __name__ == "__main__":

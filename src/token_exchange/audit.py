@@ -3,7 +3,7 @@
 import json
 import logging
 import traceback
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TextIO
 
 from aws_lambda_powertools import Logger
@@ -46,7 +46,7 @@ class Audit:
             logging.getLogger(library).setLevel(logging.WARNING)
 
     def record(self, attempt: Attempt) -> None:
-        self._logger.info("attempt", extra=asdict(attempt))
+        self._logger.info("attempt", extra=vars(attempt))
         names = [attempt.outcome.title()]
         if attempt.reason in _REASON_METRICS:
             names.append(_REASON_METRICS[attempt.reason])

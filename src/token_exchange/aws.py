@@ -16,6 +16,7 @@ CALL_SECONDS = 4
 CLIENT_CONFIG = Config(
     connect_timeout=1,
     read_timeout=1.5,
+    parameter_validation=False,  # It only repeats what AWS checks.
     retries={"mode": "standard", "total_max_attempts": 2},
 )
 

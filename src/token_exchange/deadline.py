@@ -5,12 +5,13 @@ starts them anew. So each outside call runs in a thread, and its caller stops wa
 """
 
 import math
+import os
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from threading import Thread
+from functools import cache
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -32,18 +33,15 @@ def time_limit(seconds: float) -> Iterator[None]:
         _ends_at.reset(previous)
 
 
+@cache
+def _workers(process_id: int) -> ThreadPoolExecutor:
+    # One pool for each process, because threads do not survive a fork. It grows only on demand.
+    return ThreadPoolExecutor(max_workers=256)
+
+
 def in_background(work: Callable[[], T]) -> Future[T]:
     """Start `work` under the caller's time limit. Lambda freezes threads, so await the result."""
-    future: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except Exception as error:  # noqa: BLE001 - raised again by future.result()
-            future.set_exception(error)
-
-    Thread(target=copy_context().run, args=(run,), daemon=True).start()
-    return future
+    return _workers(os.getpid()).submit(copy_context().run, work)
 
 
 def finish_within(seconds: float, work: Callable[[], T]) -> T:

@@ -58,3 +58,27 @@ def test_it_does_the_whole_job_on_a_bare_python(world, secrets_key_id):
     issued, jwks = (json.loads(reply["body"]) for reply in replies[2:])
     assert verify_with_joserfc(issued["access_token"], jwks).claims["sub"] == USER_ID
     assert (schedule, world.aws.names.count("events:PutEvents")) == ({"published": 0}, 2)
+
+
+def test_every_module_has_bytecode_that_survives_the_zip():
+    for source in BUILT_FUNCTION.rglob("*.py"):
+        header = (source.parent / f"__pycache__/{source.stem}.cpython-313.pyc").read_bytes()[:8]
+        assert header[4] & 1, source  # PEP 552: tied to a hash, not to the file's date.
+
+
+def test_the_trimmed_sdk_still_knows_the_real_endpoints(emulator):
+    program = """
+import sys
+sys.path.insert(0, ".")
+import boto3
+for service in sys.argv[1:]:  # Making a client sends nothing.
+    print(boto3.client(service).meta.endpoint_url)
+"""
+    services = ["dynamodb", "kms", "events"]
+    environment = emulator.process_environment() | {"AWS_IGNORE_CONFIGURED_ENDPOINT_URLS": "true"}
+
+    urls = run(
+        python313(), "-I", "-S", "-B", "-c", program, *services, cwd=BUILT_FUNCTION, env=environment
+    )
+
+    assert urls.split() == [f"https://{service}.eu-central-1.amazonaws.com" for service in services]

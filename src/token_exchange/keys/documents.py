@@ -9,6 +9,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey, RSAPublicNumbers
 from cryptography.hazmat.primitives.serialization import load_der_public_key
@@ -121,8 +122,6 @@ def _from_pem(text: str) -> Keys:
 
 
 def _load_block(label: str, body: str) -> object:
-    from cryptography import x509  # Slow to import, and Haiilo's hosts serve no PEM today.
-
     try:
         der = base64.b64decode("".join(body.split()), validate=True)
         if label == "CERTIFICATE":
