@@ -19,14 +19,14 @@ help:  ## List the targets
 demo: .venv/dev  ## Install, exchange and uninstall, on emulators
 	@$(BIN)/token-exchange demo
 
-dev: .venv/dev  ## Keep the local stack running
-	@$(BIN)/token-exchange dev
+dev: .venv/dev  ## Keep the service and the playground running; ARGS=--help
+	@$(BIN)/token-exchange dev $(ARGS)
 
 test: .venv/dev  ## The tests that need only Python
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup --cov
 
 sam-local: docker .venv/dev $(BUILT)  ## Run the built function in `sam local start-api`
-	@$(BIN)/token-exchange sam-local -- $(SAM_LOCAL_FLAGS)
+	@$(BIN)/token-exchange sam-local $(ARGS) -- $(SAM_LOCAL_FLAGS)
 
 events: .venv/dev  ## Sign events/ anew, while `make sam-local` runs
 	@$(BIN)/token-exchange events

@@ -42,6 +42,12 @@ Parameters:
     Description: The typ header. Choose at+jwt for a back end that insists on RFC 9068.
     Default: JWT
     AllowedValues: [JWT, at+jwt]
+  TokenIssuer:
+    Type: String
+    Description: The service's public URL. Set it only behind a proxy or base path of your own.
+    Default: ""
+    AllowedPattern: '^(https://[A-Za-z0-9.-]+(:\d{1,5})?(/[\w.~-]+)*)?$'
+    ConstraintDescription: must be an https:// URL with no slash at the end
   SigningKeys:
     Type: String
     Description: >-
@@ -144,8 +150,13 @@ Parameters:
     AllowedValues: ["true", "false"]
   RequestsPerSecond:
     Type: Number
-    Description: The rate, and the burst, at which the gateway starts to throttle each route.
+    Description: The steady rate above which the gateway throttles a route.
     Default: 100
+    MinValue: 1
+  RequestBurst:
+    Type: Number
+    Description: How many requests for a route may come at once, above that rate.
+    Default: 200
     MinValue: 1
   LogRetentionDays:
     Type: Number
@@ -168,6 +179,7 @@ Conditions:
   PublishesB: !Equals [!Ref SigningKeys, A-publish-B]
   HasEventBus: !Not [!Equals [!Ref EventBusName, ""]]
   HasApiAccess: !Equals [!Ref ApiAccess, "true"]
+  HasTokenIssuer: !Not [!Equals [!Ref TokenIssuer, ""]]
   HasDomain: !And [!Not [!Equals [!Ref DomainName, ""]], !Not [!Equals [!Ref CertificateArn, ""]]]
   HasAlarms: !Not [!Equals [!Ref AlarmTopicArn, ""]]
   HasDashboard: !Equals [!Ref Dashboard, "true"]
@@ -231,7 +243,7 @@ Resources:
         MaxAge: 7200
       DefaultRouteSettings:
         ThrottlingRateLimit: !Ref RequestsPerSecond
-        ThrottlingBurstLimit: !Ref RequestsPerSecond
+        ThrottlingBurstLimit: !Ref RequestBurst
       AccessLogSettings:
         DestinationArn: !GetAtt AccessLogGroup.Arn
         # The route, not the path or a header: those could hold a token.
@@ -268,7 +280,7 @@ Resources:
           KEY_STALE_SECONDS: !Ref KeyStaleSeconds
           KEY_REFETCH_SECONDS: !Ref KeyRefetchSeconds
           # Naming the API here would make a cycle. Unset, the function learns its URL from requests.
-          TOKEN_ISSUER: !If [HasDomain, !Sub "https://${DomainName}", ""]
+          TOKEN_ISSUER: !If [HasTokenIssuer, !Ref TokenIssuer, !If [HasDomain, !Sub "https://${DomainName}", ""]]
           TOKEN_AUDIENCE: !Ref TokenAudience
           TOKEN_TYPE: !Ref TokenType
           TOKEN_TTL_SECONDS: !Ref TokenTtlSeconds
@@ -568,32 +580,44 @@ Outputs:
   ExchangeUrl:
     Description: Your plug-in's page posts its init token here.
     Value: !If
-      - HasDomain
-      - !Sub https://${DomainName}/auth/init
-      - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/auth/init
+      - HasTokenIssuer
+      - !Sub ${TokenIssuer}/auth/init
+      - !If
+        - HasDomain
+        - !Sub https://${DomainName}/auth/init
+        - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/auth/init
   Issuer:
     Description: The service's URL, and the iss claim that your back end must check.
     Value: !If
-      - HasDomain
-      - !Sub https://${DomainName}
-      - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}
+      - HasTokenIssuer
+      - !Ref TokenIssuer
+      - !If
+        - HasDomain
+        - !Sub https://${DomainName}
+        - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}
   Audience:
     Description: The aud claim that your back end must check.
     Value: !Ref TokenAudience
   JwksUrl:
     Description: The keys that verify backend tokens.
     Value: !If
-      - HasDomain
-      - !Sub https://${DomainName}/.well-known/jwks.json
-      - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/.well-known/jwks.json
+      - HasTokenIssuer
+      - !Sub ${TokenIssuer}/.well-known/jwks.json
+      - !If
+        - HasDomain
+        - !Sub https://${DomainName}/.well-known/jwks.json
+        - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/.well-known/jwks.json
   ManifestLifecycle:
     Description: The value of "lifecycle" in your plug-in's manifest.
     Value: !Sub
       - '{"url": "${Url}/lifecycle/", "events": ["install", "uninstall", "instance_add", "instance_remove"]}'
       - Url: !If
-          - HasDomain
-          - !Sub https://${DomainName}
-          - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}
+          - HasTokenIssuer
+          - !Ref TokenIssuer
+          - !If
+            - HasDomain
+            - !Sub https://${DomainName}
+            - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}
   FunctionName:
     Description: The token-exchange command reads the stack's settings from this function.
     Value: !Ref Function

@@ -3,6 +3,7 @@
 import random
 import sys
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -16,7 +17,7 @@ FAULTS = (server_error, denied, lose_reply, applied_but_denied)
 def run() -> None:
     chance = random.Random(1)
 
-    def sometimes(forward):
+    def sometimes(forward: Callable[[], object]) -> object:
         return chance.choice(FAULTS)(forward) if chance.random() < FAULT_RATE else forward()
 
     statuses: Counter[int] = Counter()

@@ -101,6 +101,7 @@ def test_a_parameter_is_described_and_allows_only_what_the_function_takes(name):
             "ctx.userName, cfg.*, email=ctx.userEmail",
             ["*", "a=b=c", "a=cfg.*", "sub", "cfg.*, tenant_id=cfg.t"],
         ),
+        ("TokenIssuer", "https://api.example.com/polls", ["api.example.com", "https://a.example/"]),
         ("DomainName", "auth.example.com", ["https://auth.example.com"]),
         ("AlarmTopicArn", "arn:aws:sns:eu-central-1:123456789012:alarms", ["alarms"]),
     ],

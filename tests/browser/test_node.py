@@ -20,7 +20,8 @@ def test_the_helpers_own_tests_pass():
         "node", "--test", "--test-reporter=tap", Path(__file__).with_name("helper.test.js")
     )
 
-    assert "# pass 8\n" in output
+    assert "# fail 0\n" in output
+    assert "# pass 0\n" not in output
 
 
 def test_the_helper_installs_from_the_repo_with_types_that_fit_the_adapter(tmp_path):

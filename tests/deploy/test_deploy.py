@@ -2,12 +2,11 @@
 
 import json
 import secrets
-import shutil
 
 import pytest
 from joserfc.errors import JoseError
 
-from tests.support.commands import COMMAND, ROOT, run
+from tests.support.commands import COMMAND, copy_checkout, run
 from tests.support.keys import jwk_of
 from tests.support.world import JSON, event_for, rsa_key, token_body, verify_with_joserfc
 from token_exchange_tools.local.emulator import PATIENT
@@ -61,21 +60,17 @@ class Stack:
 
 
 @pytest.fixture(scope="module")
-def checkout(tmp_path_factory):
+def checkout(tmp_path_factory, emulator):
     """With a pinned key in src/config/, built as a user would."""
-    folder = tmp_path_factory.mktemp("checkout")
-    shutil.copytree(ROOT / "src", folder / "src")
-    for name in ("samconfig.toml", "template.yaml"):
-        shutil.copy(ROOT / name, folder)
+    folder = copy_checkout(tmp_path_factory.mktemp("checkout"))
     (folder / "src/config").mkdir(exist_ok=True)
     (folder / "src/config/pins.json").write_text(json.dumps([{"issuer": ".*", "keys": [jwk_of()]}]))
+    run("sam", "build", cwd=folder, env=emulator.process_environment())
     return folder
 
 
 @pytest.fixture
 def stack(emulator, checkout):
-    if not (checkout / ".aws-sam").exists():
-        run("sam", "build", cwd=checkout, env=emulator.process_environment())
     stack = Stack(emulator, checkout)
     stack.post("/lifecycle/install", "install")
     yield stack

@@ -1,13 +1,12 @@
 """The command, installed far from the checkout."""
 
 import json
-import shutil
 import subprocess
 import sys
 
 import pytest
 
-from tests.support.commands import ROOT, run
+from tests.support.commands import ROOT, copy_checkout, run
 
 NAME = "haiilo-token-exchange"
 
@@ -36,11 +35,7 @@ def test_from_a_wheel(install, tmp_path):
 
 
 def test_from_a_git_url(install, tmp_path):
-    # A repository of the files as they are now, committed or not.
-    repository = tmp_path / "repository"
-    shutil.copytree(ROOT / "src", repository / "src")
-    for name in ("pyproject.toml", "template.yaml", "README.md", "LICENSE", ".gitignore"):
-        shutil.copy(ROOT / name, repository)
+    repository = copy_checkout(tmp_path / "repository")
     git = ["git", "-C", repository, "-c", "user.name=test", "-c", "user.email=test@example.com"]
     for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "--message", "Test"]):
         run(*git, *arguments)

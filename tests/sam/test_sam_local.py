@@ -3,11 +3,10 @@
 import json
 import os
 import shlex
-import shutil
 
 import pytest
 
-from tests.support.commands import COMMAND, ROOT, cli_json, run, serving
+from tests.support.commands import COMMAND, cli_json, copy_checkout, run, serving
 from tests.support.world import verify_with_joserfc
 from token_exchange_tools.local.emulator import Emulator, free_port
 from token_exchange_tools.simulator.haiilo import USER_ID
@@ -22,10 +21,7 @@ URL = f"http://127.0.0.1:{PORT}"
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
     """A copy, so that neither the env file nor the signed events land in the real one."""
-    folder = tmp_path_factory.mktemp("checkout")
-    shutil.copytree(ROOT / ".aws-sam/build", folder / ".aws-sam/build")
-    for name in ("samconfig.toml", "template.yaml"):
-        shutil.copy(ROOT / name, folder)
+    folder = copy_checkout(tmp_path_factory.mktemp("checkout"), ".aws-sam/build")
     arguments = ["--port", PORT, *PLAYGROUND, "--origin", ORIGIN, "--", *FLAGS]
     with serving("sam-local", *arguments, cwd=folder):
         yield folder

@@ -1,6 +1,7 @@
 """Running the project's commands as a user would."""
 
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -31,6 +32,15 @@ def run(*command, **options):
     result = subprocess.run(command, capture_output=True, text=True, **options)
     assert result.returncode == 0, result.stdout[-3000:] + result.stderr[-3000:]
     return result.stdout
+
+
+def copy_checkout(folder, *more):
+    """The files that SAM and pip read, as they are now, for a test to change at will."""
+    for name in ("src", *more):
+        shutil.copytree(ROOT / name, folder / name)
+    for name in ("template.yaml", "samconfig.toml", "pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, folder)
+    return folder
 
 
 def python313():

@@ -1,6 +1,7 @@
 """Commands that need no AWS account."""
 
 import json
+import os
 import secrets
 import sys
 import threading
@@ -78,7 +79,10 @@ def dev(
 @playground_option
 @origin_option
 @click.argument("sam_flags", nargs=-1)
-def sam_local(port: int, playground_port: int, origins: list[str], sam_flags: list[str]) -> None:
+@json_option
+def sam_local(
+    port: int, playground_port: int, origins: list[str], sam_flags: list[str], as_json: bool
+) -> None:
     """Run the built function in `sam local start-api`.
 
     Flags after -- go to SAM.
@@ -88,18 +92,19 @@ def sam_local(port: int, playground_port: int, origins: list[str], sam_flags: li
         running_sam_local(port, origins or ["http://localhost:5173"], sam_flags) as sam,
         running_playground(playground_port, sam.url, sam.surroundings),
     ):
-        _announce(sam.url, None, sam.surroundings, as_json=False)
-        show("For `sam local invoke`, run `make events` in another terminal first.")
+        _announce(sam.url, None, sam.surroundings, as_json)
+        click.echo("For `sam local invoke`, run `make events` in another terminal first.", err=True)
         sys.exit(sam.process.wait())
 
 
 def _announce(url: str, playground: str | None, surroundings: Surroundings, as_json: bool) -> None:
     install(url, surroundings.haiilo)
     curl = f"curl -s {url}/auth/init -d token={sign(TokenOrder(seconds=_AN_HOUR), surroundings)}"
+    command = os.path.relpath(Path(sys.executable).with_name("token-exchange"))
     lines = [
         f"Service     {url}  (emulated AWS; the example tenant is installed)",
         *([f"Playground  {playground}"] if playground else []),
-        "\nThis gets a backend token, once. `token-exchange token init` signs more init tokens.\n",
+        f"\nThis line gets a backend token, once. For more init tokens: {command} token init\n",
         curl,
         "\nCtrl-C stops everything.",
     ]

@@ -24,13 +24,15 @@ class FriendlyGroup(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         # As Ctrl-C does, so that whatever a command has started is stopped.
-        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        endings = [ending for ending in signal.Signals if ending.name in ("SIGTERM", "SIGHUP")]
+        previous = {ending: signal.signal(ending, signal.default_int_handler) for ending in endings}
         try:
             return super().invoke(ctx)
         except (ToolError, Refusal, SettingError, BotoCoreError, ClientError) as error:
             raise click.ClickException(str(error)) from None
         finally:
-            signal.signal(signal.SIGTERM, previous)
+            for ending, handler in previous.items():
+                signal.signal(ending, handler)
 
 
 def show(text: str) -> None:

@@ -74,7 +74,10 @@ def running_sam_local(
 
         command = ["sam", "local", "start-api", "--port", str(port), *flags]
         command += ["--parameter-overrides", f"PluginOrigins={','.join(origins)}"]
-        process = subprocess.Popen(command, env=surroundings.emulator.process_environment())
+        # Detached, so that Ctrl-C reaches it only once: a second would cut its clean-up short.
+        process = subprocess.Popen(
+            command, env=surroundings.emulator.process_environment(), start_new_session=True
+        )
         try:
             if not wait_for_port(process, LOOPBACK, port):
                 raise ToolError("sam local start-api did not start. Its output is above.")
