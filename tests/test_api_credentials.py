@@ -67,6 +67,15 @@ def test_the_newest_are_kept_until_an_uninstall(function, world, read, events, k
     assert len(stored(world)) == bool(kept)
 
 
+def test_an_undated_uninstall_wins_a_tie_too(world, secrets_key_id, read):
+    function = world.start(SECRETS_KEY_ID=secrets_key_id)
+    function.event("uninstall", {"iat": None})
+
+    function.event("access_token")
+
+    assert read() is None
+
+
 def test_each_installation_has_its_own(function, world, read):
     function.event("access_token", {"client": {"n": 1}})
     world.clock.advance(1)

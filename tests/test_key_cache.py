@@ -179,6 +179,7 @@ def test_a_cache_time_below_the_cool_down_locks_nobody_out(world):
 
     assert function.exchange().verdict == function.exchange().verdict == "200"
     assert downloads(world) == 1
+    assert world.aws.names.count("dynamodb:PutItem") == 3  # The key once, and two used tokens.
 
 
 def test_endless_urls_are_rationed_while_known_keys_keep_working(function, world):

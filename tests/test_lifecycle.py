@@ -125,6 +125,10 @@ def test_a_tenant_is_live_while_any_of_its_installations_is(play):
     assert not is_installed(play(("uninstall", 4, one)))
 
 
+def test_an_outdated_event_is_logged_as_ignored(play):
+    assert play(("install", 3), ("uninstall", 2)).last_attempt()["outcome"] == "ignored"
+
+
 def test_a_repeat_changes_nothing(world):
     function, token = world.start(), world.haiilo.token("install")
     function.post("/lifecycle/install", token)

@@ -21,7 +21,7 @@ BAD_VALUES = {
     "ALLOWED_ISSUERS": [
         *("*", ",", "a.example", "http://a.example", "https://a.example/path"),
         *("https://*", "https://*.com", "https://a.*.com", "https://a*.b.example"),
-        "https://a.example:0",
+        *("https://a.example:0", "https://a.example:65536"),
     ],
     "JKU_HOSTS": ["*", "http://a.example", "https://*.a.example", "https://a.example/keys"],
     "JKU_CA_BUNDLE": ["missing.pem", __file__, "-----BEGIN CERTIFICATE-----AAAA-----END"],
@@ -61,6 +61,12 @@ def test_ordinary_ways_to_write_a_list_all_work(text):
 
     assert settings.jku_hosts == {"https://a.example", "https://b.example"}
     assert all(origin in settings.allowed_issuers for origin in settings.jku_hosts)
+
+
+def test_a_host_may_be_on_any_port():
+    hosts = {"https://a.example:1", "https://a.example:65535"}
+
+    assert load_settings(REQUIRED | {"JKU_HOSTS": ",".join(hosts)}).jku_hosts == hosts
 
 
 def test_ordinary_ways_to_write_a_value_all_work():

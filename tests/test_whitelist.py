@@ -1,3 +1,5 @@
+from itertools import count
+
 import pytest
 
 from tests.support.world import rsa_key
@@ -21,6 +23,7 @@ WHITELIST = {"https://keys.example", "https://other.example:8443", "https://edge
         ("https://edge.example:65535/a", "https://edge.example:65535/a"),
         ("https://keys.example/".ljust(2048, "a"), "https://keys.example/".ljust(2048, "a")),
     ],
+    ids=count(),  # A URL makes a test's name that cannot be selected.
 )
 def test_urls_on_a_whitelisted_origin_pass_in_one_spelling(jku, url):
     assert str(check_jku(jku, WHITELIST)) == url
@@ -64,7 +67,7 @@ def test_urls_on_a_whitelisted_origin_pass_in_one_spelling(jku, url):
         ["https://keys.example/a"],
         7,
     ],
-    ids=lambda jku: ascii(jku)[:60],
+    ids=count(),
 )
 def test_look_alikes_are_refused(jku):
     with pytest.raises(Refusal) as refusal:

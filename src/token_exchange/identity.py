@@ -34,10 +34,8 @@ class Identity:
         claims = token.unverified_claims
 
         is_complete = all(claims.get(name) is not None for name in OWN_CLAIMS)
-        if not is_complete or (claims["iss"], claims["aud"]) != (
-            own_url,
-            self.settings.token_audience,
-        ):
+        audience = self.settings.token_audience
+        if not is_complete or claims["iss"] != own_url or claims["aud"] != audience:
             raise _not_ours()
         attempt.tenant_id, attempt.issuer = claims["tenant_id"], claims["tenant_url"]
         check_validity_period(claims, self.clock(), self.settings.clock_leeway_seconds)

@@ -62,22 +62,20 @@ class Lifecycle:
     def _apply_once(self, event: LifecycleEvent) -> bool:
         before = self.tenants.snapshot(event)
         change = apply_event(before.tenant, before.widget, event, self.clock())
-        if before.event_was_seen or (change.tenant, change.widget) == (
-            before.tenant,
-            before.widget,
-        ):
+        is_the_same = change.tenant == before.tenant and change.widget == before.widget
+        if is_the_same or before.event_was_seen:
+            return False
+        if not change.is_news:
+            # Still stored: an uninstall that was overtaken ends the widgets from before it.
+            self.tenants.commit(event, before, change)
             return False
 
         # One transaction: the state cannot change without what belongs to the change.
-        writes = []
-        if change.is_news and self.vault and event.credentials:
-            writes.append(self.vault.seal(event.tenant_id, event.plugin_id, event.credentials))
-        outbox = self.outbox if change.is_news else None
         announcement = announcement_of(event, change, before.revision + 1)
-        if outbox:
-            writes.append(outbox.record(announcement))
+        writes = [self.outbox.record(announcement)] if self.outbox else []
+        if self.vault and event.credentials:
+            writes.append(self.vault.seal(event.tenant_id, event.plugin_id, event.credentials))
         self.tenants.commit(event, before, change, writes)
-
-        if outbox:
-            outbox.publish_now(announcement)
-        return change.is_news
+        if self.outbox:
+            self.outbox.publish_now(announcement)
+        return True

@@ -39,7 +39,7 @@ class Service:
 def build_service(
     settings: Settings, clients: Clients, audit: Audit, clock: Callable[[], float] = time.time
 ) -> Service:
-    """Makes no call and nothing random, so a snapshot of the result is safe to clone."""
+    """Makes no call, so that no outage can stop an instance from starting."""
     dynamodb = AwsService(clients("dynamodb"), Reason.STORAGE_UNAVAILABLE, audit.outside_failure)
     kms = AwsService(clients("kms"), Reason.SIGNING_UNAVAILABLE, audit.outside_failure)
     table = Table(dynamodb, settings.table_name)
