@@ -68,7 +68,7 @@ def compile_bytecode(target: Path) -> None:
     """Lambda's folder is read-only, so without this every cold start compiles everything."""
     python = find_python()
     if python is None:
-        print(f"No Python {RUNTIME} here. The function will work, but start about 3 times slower.")
+        print(f"No Python {RUNTIME} here. The function will work, but start much slower.")
         return
     # The zip changes every file's date, which would void bytecode that is checked by date.
     options = ["-q", "-j0", "--invalidation-mode", "unchecked-hash"]
