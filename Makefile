@@ -80,7 +80,7 @@ $(BUILT): .venv-sam/ready template.yaml $(shell find src -type f -not -path '*_t
 		--template benchmarks/baseline/template.yaml --manifest src/requirements.txt --build-dir $(@D)
 
 %/node_modules: %/package-lock.json
-	cd $* && npm ci --silent --ignore-scripts
+	cd $* && npm ci --loglevel=error --no-audit --no-fund --ignore-scripts
 	@touch $@
 
 .venv/dev: requirements/dev.txt pyproject.toml
