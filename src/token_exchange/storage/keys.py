@@ -35,8 +35,7 @@ class KeyStore:
         with _best_effort(), suppress(KeyError, ValueError):
             item = self.table.get(item_key(str(url)))
             if item:
-                keys = parse_key_document(item["jwks"].encode())
-                return KnownKeys(keys, float(item["fetched_at"]))
+                return from_item(item)
         return None
 
     def save(self, url: TrustedUrl, known: KnownKeys, keep_seconds: int) -> None:
@@ -68,6 +67,10 @@ def as_item(url: TrustedUrl, known: KnownKeys, keep_seconds: int) -> Item:
         "fetched_at": Decimal(repr(known.fetched_at)),
         "expires_at": int(known.fetched_at) + keep_seconds + 1,
     }
+
+
+def from_item(item: Item) -> KnownKeys:
+    return KnownKeys(parse_key_document(item["jwks"].encode()), float(item["fetched_at"]))
 
 
 @contextmanager

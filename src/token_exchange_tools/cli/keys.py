@@ -5,11 +5,17 @@ from typing import Any
 
 import click
 
-from token_exchange.keys.documents import parse_key_document
 from token_exchange.keys.download import HostDown, download_keys
 from token_exchange.keys.whitelist import check_jku
 from token_exchange.settings import Settings
-from token_exchange.storage.keys import PARTITION, SORT_PREFIX, KnownKeys, as_item, item_key
+from token_exchange.storage.keys import (
+    PARTITION,
+    SORT_PREFIX,
+    KnownKeys,
+    as_item,
+    from_item,
+    item_key,
+)
 from token_exchange.storage.table import Item, Write
 from token_exchange.tokens.keys import thumbprint
 from token_exchange_tools.cli.output import as_time, show_result
@@ -72,11 +78,12 @@ def _report(items: list[Item], settings: Settings, as_json: bool) -> None:
 
 
 def _row(item: Item, settings: Settings) -> dict[str, Any]:
-    overdue = time.time() - float(item["fetched_at"]) - settings.key_cache_seconds
+    known = from_item(item)
+    overdue = time.time() - known.fetched_at - settings.key_cache_seconds
     old = "stale" if overdue < settings.key_stale_seconds else "expired"
     return {
         "url": item["url"],
-        "fetched_at": as_time(item["fetched_at"]),
+        "fetched_at": as_time(known.fetched_at),
         "state": "fresh" if overdue < 0 else old,
-        "thumbprints": [thumbprint(key.rsa) for key in parse_key_document(item["jwks"].encode())],
+        "thumbprints": [thumbprint(key.rsa) for key in known.keys],
     }

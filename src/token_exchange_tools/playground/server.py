@@ -1,6 +1,5 @@
 """Serves the playground's page, and signs tokens for that page and for local programs only."""
 
-import json
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from typing import Any
 
 import jwt
 
+from token_exchange.text import decode_text, parse_json
 from token_exchange_tools.errors import ToolError
 from token_exchange_tools.local.gateway import Gateway
 from token_exchange_tools.local.stack import Surroundings
@@ -50,10 +50,8 @@ class Playground:
             return _file(_OWN_FILES[request.path], {"Content-Security-Policy": _POLICY})
         # A browser always says who is asking, and a page cannot make it lie.
         is_own_origin = request.headers.get("origin", f"http://{host}") == f"http://{host}"
-        if not is_own_origin or request.headers.get("sec-fetch-site", "none") not in (
-            "none",
-            "same-origin",
-        ):
+        is_own_site = request.headers.get("sec-fetch-site", "none") in ("none", "same-origin")
+        if not (is_own_origin and is_own_site):
             return _problem("The playground signs nothing for other sites' pages.", 403)
         try:
             return self._api(request)
@@ -72,7 +70,7 @@ class Playground:
                 body = reply.json()
                 if "access_token" in body:
                     body["access_token"] = _decoded(body["access_token"])
-                signed.answers.append({"path": request.path, "status": reply.status, "body": body})
+                signed.answers.append({"status": reply.status, "body": body})
 
     def _api(self, request: WebRequest) -> WebReply:
         match request.method, request.path:
@@ -83,7 +81,7 @@ class Playground:
                 return WebReply.of_json(
                     [
                         {"number": s.number, "token": _decoded(s.token), "answers": s.answers}
-                        for s in reversed(list(self._signed))
+                        for s in list(self._signed)
                     ]
                 )
             case "POST", "/api/token":
@@ -125,9 +123,9 @@ def _json_of(request: WebRequest) -> object:
     if not request.headers.get("content-type", "").startswith("application/json"):
         raise ToolError("Send application/json.")
     try:
-        return json.loads(request.body)
-    except (ValueError, RecursionError):
-        raise ToolError("The body is not valid JSON.") from None
+        return parse_json(decode_text(request.body))
+    except ValueError as error:
+        raise ToolError(f"The body {error}.") from None
 
 
 def _decoded(token: str) -> dict[str, Any]:

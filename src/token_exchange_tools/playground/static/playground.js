@@ -102,7 +102,7 @@ function entryFor(number) {
 }
 
 async function showActivity() {
-  for (const { number, token, answers } of (await api("activity")).reverse()) {
+  for (const { number, token, answers } of await api("activity")) {
     const entry = entryFor(number);
     const last = answers.at(-1);
     const texts = {
