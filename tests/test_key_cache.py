@@ -80,6 +80,14 @@ def test_a_known_key_serves_through_an_outage_for_a_while(function, world, outag
     assert function.exchange().verdict == world.start().exchange().verdict == "503 key_unavailable"
 
 
+def test_a_known_key_serves_when_its_host_times_out(function, world):
+    host_answers(world, world.aws.hang)
+    world.clock.advance(FRESH)
+
+    assert [key_source(function) for _ in range(3)] == ["stale"] * 3
+    assert downloads(world) == 2
+
+
 def test_with_no_known_key_an_outage_ends_when_the_host_is_back(world):
     function = world.start_open()
     host_answers(world, OUTAGES["500"])

@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from tests.support.commands import ROOT, run
+from tests.support.world import verify_with_joserfc
 from token_exchange_tools.errors import ToolError
 from token_exchange_tools.web import fetch
 
@@ -23,6 +24,9 @@ def test_a_test_can_uninstall_and_install_again_at_once(token_exchange, backend_
     token = backend_token(tenant_id="t")
     token_exchange.uninstall("t")
 
+    assert (
+        verify_with_joserfc(token, fetch(token_exchange.jwks_url).json()).claims["tenant_id"] == "t"
+    )
     assert status_of(token) == 403
     assert status_of(backend_token(tenant_id="t")) == 200
     with pytest.raises(ToolError, match="ALLOWED_ISSUERS"):
