@@ -7,8 +7,8 @@ Parameters:
   AllowedIssuers:
     Type: String
     Description: >-
-      Your customers' Haiilo addresses, comma-separated, like https://acme.haiilocloud.com.
-      A * stands for one DNS label, so https://*.haiilocloud.com admits every cloud tenant.
+      Your customers' Haiilo addresses, comma-separated, like https://acme.haiilo.app.
+      A * stands for one DNS label. Cloud tenants are on haiilo.app, coyocloud.com or their own domain.
     AllowedPattern: '^( *https://((\*|[\w-]+)\.)*[\w-]+\.[\w-]+(:\d{1,5})?/? *(,|$))+$'
     ConstraintDescription: must be https:// origins with no path, separated by commas
   PluginOrigins:

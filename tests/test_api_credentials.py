@@ -30,7 +30,7 @@ def test_the_back_end_reads_what_haiilo_sent_and_nobody_else_sees_it(function, w
 
     assert function.event("access_token", {"client": CLIENT}).verdict == "201"
 
-    assert read() == read(plugin_id=PLUGIN_ID) == ApiCredentials(TENANT_URL, CLIENT)
+    assert read() == read(plugin_id=PLUGIN_ID) == ApiCredentials(f"{TENANT_URL}/", CLIENT)
     assert read("another tenant") is read(plugin_id="another") is None
     assert "s3cret" not in f"{world.items()} {world.aws.calls} {function.log.getvalue()} {read()}"
 
@@ -63,7 +63,7 @@ def test_the_newest_are_kept_until_an_uninstall(function, world, read, events, k
         claims = {"iat": world.clock.now + second, "client": {"second": second}}
         assert function.event(kind, claims).verdict == "201"
 
-    assert read() == (kept and ApiCredentials(TENANT_URL, {"second": kept}))
+    assert read() == (kept and ApiCredentials(f"{TENANT_URL}/", {"second": kept}))
     assert len(stored(world)) == bool(kept)
 
 

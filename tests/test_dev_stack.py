@@ -12,6 +12,7 @@ import urllib3
 
 from tests.support.commands import cli_json, run, run_cli, serving
 from tests.support.world import verify_with_joserfc
+from token_exchange_tools.simulator.haiilo import FIXTURE_TENANT_ID, FIXTURE_TENANT_URL
 from token_exchange_tools.web import WebReply, WebServer, fetch
 
 ORIGIN = "https://plugin.example.com"
@@ -53,6 +54,13 @@ def test_token_signs_for_any_user_with_any_claims(dev):
     jwks = fetch(f"{dev.url}/.well-known/jwks.json").json()
     claims = verify_with_joserfc(issued["access_token"], jwks).claims
     assert (claims["sub"], claims["cfg.size"], claims["cfg.title"]) == ("u1", 3, "a=b")
+
+
+def test_the_fixtures_tenant_is_installed_too(dev):
+    url, id_ = ["--tenant-url", FIXTURE_TENANT_URL], ["--tenant-id", FIXTURE_TENANT_ID]
+
+    for options in (url, id_, url + id_):
+        assert "access_token" in dev.exchange(*options)
 
 
 @pytest.mark.parametrize(

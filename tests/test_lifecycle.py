@@ -6,7 +6,7 @@ from tests.support.aws_proxy import applied_but_denied, denied, lose_reply
 from token_exchange_tools.simulator.haiilo import TENANT_ID
 from token_exchange_tools.web import WebReply
 
-OTHER = "https://other.haiilocloud.com"
+OTHER = "https://other.haiilo.app"
 UNDATED = {"iat": None, "exp": None}
 
 

@@ -9,7 +9,7 @@ from tests.support.world import rsa_key
 from token_exchange_tools.simulator.haiilo import PLUGIN_ID, TENANT_ID, TENANT_URL, WIDGET_ID
 from token_exchange_tools.simulator.key_host import KEY_PATH
 
-NEW_URL = "https://new.haiilocloud.com"
+NEW_URL = "https://new.haiilo.app"
 
 
 @pytest.fixture

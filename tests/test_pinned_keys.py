@@ -7,7 +7,7 @@ from tests.support.world import rsa_key
 from token_exchange.keys.pinned import built_in_pins, pinned_keys
 from token_exchange.settings import SettingError
 
-EXAMPLE = r"https://example\.haiilocloud\.com"
+EXAMPLE = r"https://example\.haiilo\.app"
 
 
 @pytest.fixture
@@ -93,7 +93,7 @@ def test_a_bad_file_stops_the_start_up_with_its_cause(start_pinned, pins, cause)
         ("https://next.coyostaging.com", 0),
         ("https://next-pmm.coyostaging.com", 0),
         ("https://acme.coyocloud.com.evil.example", 0),
-        ("https://acme.haiilocloud.com", 0),
+        ("https://acme.haiilo.app", 0),
     ],
 )
 def test_built_in_keys_cover_the_adapters_hosts_and_no_look_alike(issuer, count):

@@ -1,6 +1,7 @@
 import shutil
 import sys
 
+import jwt
 import pytest
 
 from tests.support.commands import ROOT, run
@@ -31,3 +32,16 @@ def test_a_test_can_uninstall_and_install_again_at_once(token_exchange, backend_
     assert status_of(backend_token(tenant_id="t")) == 200
     with pytest.raises(ToolError, match="ALLOWED_ISSUERS"):
         backend_token(tenant_url="https://other.example")
+
+
+def test_the_default_tenant_is_the_released_one_and_real_domains_work_too(backend_token):
+    def tenant_of(token):
+        claims = jwt.decode(token, options={"verify_signature": False})
+        return claims["tenant_id"], claims["tenant_url"]
+
+    assert tenant_of(backend_token()) == (
+        "7d1f0a52-3c1e-4b8a-9a55-0e6f2b7c4d10",
+        "https://example.haiilocloud.com",
+    )
+    for url in ("https://acme.haiilo.app", "https://acme.coyocloud.com"):
+        assert tenant_of(backend_token(url, tenant_url=url)) == (url, url)

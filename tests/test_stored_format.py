@@ -32,8 +32,9 @@ FORMAT_1 = [
 def test_a_tenant_stored_in_format_1_is_whole_and_takes_events(world):
     for item in FORMAT_1:
         world.put_item(TypeSerializer().serialize(item | {"format_version": 1})["M"])
-    function = world.start()
+    function = world.start(ALLOWED_ISSUERS="https://*.haiilocloud.com")
     store, tenant = function.service.lifecycle.tenants, {"tenant_id": "t1"}
+    tenant["tenant_url"] = FORMAT_1[0]["issuer"]
 
     assert function.exchange(**tenant).verdict == "200"
     assert list(store.widgets(store.get("t1"))) == [Widget("p1", "w1")]

@@ -91,8 +91,8 @@ def test_a_parameter_is_described_and_allows_only_what_the_function_takes(name):
     [
         (
             "AllowedIssuers",
-            "https://*.haiilocloud.com, https://intranet.example.com:8443/",
-            ["", "*", "acme.haiilocloud.com", "http://a.example", "https://*.com", "https://a.b/c"],
+            "https://*.haiilo.app, https://intranet.example.com:8443/",
+            ["", "*", "acme.haiilo.app", "http://a.example", "https://*.com", "https://a.b/c"],
         ),
         ("PluginOrigins", "http://localhost:5173", ["*", "https://a.example/", "http://a.example"]),
         ("JkuHosts", "https://a.example,https://b.example", ["", "https://*.a.example"]),

@@ -159,28 +159,28 @@ def test_what_haiilo_may_add_or_leave_out_is_tolerated(function, claims):
 
 
 def test_spellings_of_one_issuer_are_one_issuer(function):
-    for issuer in ("https://example.haiilocloud.com/", "HTTPS://Example.HaiiloCloud.com:443"):
+    for issuer in ("https://example.haiilo.app/", "HTTPS://Example.Haiilo.APP:443"):
         token = function.verified(function.exchange({"iss": issuer}))
-        assert token.claims["tenant_url"] == "https://example.haiilocloud.com"
+        assert token.claims["tenant_url"] == "https://example.haiilo.app"
 
 
 def test_look_alike_issuers_are_refused(world):
     function = world.start_open()
     for issuer in (
-        "https://haiilocloud.com",
-        "https://.haiilocloud.com",
-        "https://a.b.haiilocloud.com",
-        "https://a.haiilocloud.com.evil.example",
-        "https://a.haiilocloud.com@evil.example",
-        "https://a.haiilocloud.com:8443",
-        "https://a.haiilocloud.com/path",
-        "https://a.haiilocloud.com\n",
-        "https://a-haiilocloud.com",
-        "https://a.haiilocloudxcom",
-        "https://\u212a.haiilocloud.com",
-        "http://a.haiilocloud.com",
-        "a.haiilocloud.com",
-        ["https://a.haiilocloud.com"],
+        "https://haiilo.app",
+        "https://.haiilo.app",
+        "https://a.b.haiilo.app",
+        "https://a.haiilo.app.evil.example",
+        "https://a.haiilo.app@evil.example",
+        "https://a.haiilo.app:8443",
+        "https://a.haiilo.app/path",
+        "https://a.haiilo.app\n",
+        "https://a-haiilo.app",
+        "https://a.haiiloxapp",
+        "https://\u212a.haiilo.app",
+        "http://a.haiilo.app",
+        "a.haiilo.app",
+        ["https://a.haiilo.app"],
     ):
         assert function.exchange({"iss": issuer}).verdict == "403 issuer_not_allowed", issuer
 

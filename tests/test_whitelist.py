@@ -85,8 +85,8 @@ def test_look_alikes_cause_no_request_at_all(world, foreign_host):
         f"https://{trusted}@{foreign}",
         f"https://{trusted}\\@{foreign}",
         f"https://{foreign}#@{trusted}",
-        f"http://{trusted}/keys/current.json",
-        f"https://{trusted}/keys/current.json\r\nX: y",
+        f"http://{trusted}/key.json",
+        f"https://{trusted}/key.json\r\nX: y",
     ):
         assert function.exchange(key=forger, jku=jku).verdict == "401 jku_not_allowed"
 

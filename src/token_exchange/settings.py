@@ -73,7 +73,7 @@ def load_settings(environment: Mapping[str, str]) -> Settings:
         allowed_issuers=env.read(
             "ALLOWED_ISSUERS",
             lambda text: OriginPatterns(_items(text)),
-            "comma-separated origins like https://acme.haiilocloud.com or https://*.haiilocloud.com",
+            "comma-separated origins like https://acme.haiilo.app or https://*.haiilo.app",
         ),
         require_installation=env.flag("REQUIRE_INSTALLATION", True),
         installation_cache_seconds=env.seconds("INSTALLATION_CACHE_SECONDS", 10, 0, 3600),

@@ -9,12 +9,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler
 from typing import Any, Self
+from urllib.parse import urlencode
 
 import urllib3
 
 from token_exchange_tools.errors import ToolError
 
 LOOPBACK = "127.0.0.1"
+FORM = "application/x-www-form-urlencoded"
 _MAX_REQUEST_BYTES = 10 * 1024 * 1024  # API Gateway's own limit.
 
 
@@ -141,10 +143,18 @@ def fetch(
     url: str, body: object = None, method: str = "", headers: Mapping[str, str] | None = None
 ) -> WebReply:
     """GET, or POST `body` as JSON. Follows no redirect. The reply's header names are lower case."""
+    return _send(method or ("GET" if body is None else "POST"), url, json=body, headers=headers)
+
+
+def post_token(url: str, token: str) -> WebReply:
+    """As a form, which is how Haiilo and the browser helper post one."""
+    return _send("POST", url, body=urlencode({"token": token}), headers={"Content-Type": FORM})
+
+
+def _send(method: str, url: str, **request: Any) -> WebReply:
     try:
         with urllib3.PoolManager(retries=False, timeout=30) as pool:
-            method = method or ("GET" if body is None else "POST")
-            response = pool.request(method, url, json=body, headers=headers)
+            response = pool.request(method, url, **request)
     except urllib3.exceptions.HTTPError as error:
         raise ToolError(f"No answer from {url}: {error}") from None
     names = {name.lower(): value for name, value in response.headers.items()}

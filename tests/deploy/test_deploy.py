@@ -21,7 +21,7 @@ class Stack:
         self.haiilo = SimulatedHaiilo(rsa_key(), jku=None)
         self._emulator, self._checkout = emulator, checkout
         self.deploy(
-            AllowedIssuers="https://*.haiilocloud.com",
+            AllowedIssuers="https://*.haiilo.app",
             PluginOrigins="https://plugin.example.com,http://localhost:5173",
             PinnedKeysFile="config/pins.json",
         )

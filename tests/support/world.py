@@ -82,7 +82,7 @@ class World:
         self.settings = {
             "TABLE_NAME": emulator.create_table(),
             "SIGNING_KEY_ID": signing_key_id,
-            "ALLOWED_ISSUERS": "https://*.haiilocloud.com",
+            "ALLOWED_ISSUERS": "https://*.haiilo.app",
             "JKU_HOSTS": key_host.origin,
             "JKU_CA_BUNDLE": str(ca_file),
         }

@@ -17,9 +17,10 @@ from token_exchange_tools.errors import ToolError
 from token_exchange_tools.local.demo import demo_steps
 from token_exchange_tools.local.events import write_events
 from token_exchange_tools.local.sam import running_sam_local
-from token_exchange_tools.local.stack import Surroundings, install, running_stack
+from token_exchange_tools.local.stack import Surroundings, install_examples, running_stack
 from token_exchange_tools.playground.orders import FLAWS, KINDS, TokenOrder, sign
 from token_exchange_tools.playground.server import running_playground
+from token_exchange_tools.simulator.haiilo import EXAMPLE_TENANTS, TENANT_ID, TENANT_URL
 from token_exchange_tools.web import LOOPBACK, fetch
 
 _AN_HOUR = 3600
@@ -98,7 +99,7 @@ def sam_local(
 
 
 def _announce(url: str, playground: str | None, surroundings: Surroundings, as_json: bool) -> None:
-    install(url, surroundings.haiilo)
+    install_examples(url, surroundings.haiilo)
     curl = f"curl -s {url}/auth/init -d token={sign(TokenOrder(seconds=_AN_HOUR), surroundings)}"
     command = os.path.relpath(Path(sys.executable).with_name("token-exchange"))
     lines = [
@@ -114,17 +115,29 @@ def _announce(url: str, playground: str | None, surroundings: Surroundings, as_j
 
 @click.command()
 @click.argument("kind", type=click.Choice(KINDS))
-@click.option("--tenant-url", default=TokenOrder.tenant_url, show_default=True)
-@click.option("--tenant-id", default=TokenOrder.tenant_id)
+@click.option("--tenant-url", help=f"[default: {TENANT_URL}]")
+@click.option("--tenant-id")
 @click.option("--user-id", default=TokenOrder.user_id)
 @click.option("--claim", "claims", multiple=True, callback=_pairs, help="Like cfg.size=3")
 @click.option("--flaw", type=click.Choice(FLAWS), default="none", help="Make a bad token.")
 @playground_option
 @json_option
-def token(playground_port: int, as_json: bool, claims: dict[str, str], **fields: Any) -> None:
+def token(
+    playground_port: int,
+    as_json: bool,
+    claims: dict[str, str],
+    tenant_url: str | None,
+    tenant_id: str | None,
+    **fields: Any,
+) -> None:
     """Print a token from the running stack's simulated Haiilo."""
     values = {name: _json_or_text(value) for name, value in claims.items()}
-    signed = _ask(playground_port, "token", asdict(TokenOrder(claims=values, **fields)))
+    # Either half of an example tenant brings the other.
+    urls = {id_: url for url, id_ in EXAMPLE_TENANTS.items()}
+    url = urls.get(tenant_id or "", TENANT_URL) if tenant_url is None else tenant_url
+    id_ = EXAMPLE_TENANTS.get(url, TENANT_ID) if tenant_id is None else tenant_id
+    order = TokenOrder(tenant_url=url, tenant_id=id_, claims=values, **fields)
+    signed = _ask(playground_port, "token", asdict(order))
     show_result(signed["token"], signed, as_json)
 
 

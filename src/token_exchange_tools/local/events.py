@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from token_exchange.http import oauth
 from token_exchange_tools.local.gateway import gateway_event
 from token_exchange_tools.local.template import routes
-from token_exchange_tools.web import WebRequest
+from token_exchange_tools.web import FORM, WebRequest
 
 DOMAIN = "abc123def4.execute-api.eu-central-1.amazonaws.com"
 
@@ -38,14 +38,15 @@ def _request(method: str, path: str, tokens: Tokens) -> WebRequest:
         return WebRequest(method, path, {"authorization": f"Bearer {tokens('backend')}"})
     if method == "GET":
         return WebRequest(method, path, {"accept": "application/json"})
+    if path == "/auth/init":
+        body = json.dumps({"token": tokens("init")})
+        return WebRequest(method, path, {"content-type": "application/json"}, body.encode())
     if path == oauth.PATH:
         form = {
             "grant_type": oauth.GRANT_TYPE,
             "subject_token_type": oauth.JWT_TYPE,
             "subject_token": tokens("init"),
         }
-        content_type, body = "application/x-www-form-urlencoded", urlencode(form)
     else:
-        content_type = "application/json"
-        body = json.dumps({"token": tokens(path.rpartition("/")[2])})
-    return WebRequest(method, path, {"content-type": content_type}, body.encode())
+        form = {"token": tokens(path.rpartition("/")[2])}
+    return WebRequest(method, path, {"content-type": FORM}, urlencode(form).encode())

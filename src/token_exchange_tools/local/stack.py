@@ -18,9 +18,12 @@ from token_exchange.settings import load_settings
 from token_exchange_tools.errors import ToolError
 from token_exchange_tools.local.emulator import Emulator, running_emulator
 from token_exchange_tools.local.gateway import Gateway
-from token_exchange_tools.simulator.haiilo import SimulatedHaiilo, new_key
+from token_exchange_tools.simulator.haiilo import EXAMPLE_TENANTS, SimulatedHaiilo, new_key
 from token_exchange_tools.simulator.key_host import KeyHost
-from token_exchange_tools.web import LOOPBACK, WebReply, WebServer, fetch
+from token_exchange_tools.web import LOOPBACK, WebReply, WebServer, post_token
+
+# The last is the domain of the fixtures' default tenant.
+_ALLOWED_ISSUERS = "https://*.haiilo.app,https://*.coyocloud.com,https://*.haiilocloud.com"
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ def running_surroundings(address: str = LOOPBACK, name: str = LOOPBACK) -> Itera
                 "TABLE_NAME": emulator.create_table(),
                 "SIGNING_KEY_ID": emulator.create_key(),
                 "SECRETS_KEY_ID": emulator.create_key("SecretsKey"),
-                "ALLOWED_ISSUERS": "https://*.haiilocloud.com",
+                "ALLOWED_ISSUERS": _ALLOWED_ISSUERS,
                 "JKU_HOSTS": key_host.origin,
                 "JKU_CA_BUNDLE": authority.cert_pem.bytes().decode(),
             },
@@ -69,7 +72,7 @@ class LocalStack:
         return self.surroundings.haiilo
 
     def post(self, path: str, token: str) -> WebReply:
-        return fetch(self.url + path, {"token": token})
+        return post_token(self.url + path, token)
 
 
 @contextmanager
@@ -90,7 +93,9 @@ def running_stack(
         yield LocalStack(server.url, replace(surroundings, settings=environment), gateway)
 
 
-def install(url: str, haiilo: SimulatedHaiilo) -> None:
-    reply = fetch(f"{url}/lifecycle/install", {"token": haiilo.token("install")})
-    if reply.status != 201:
-        raise ToolError(f"The install was answered with {reply.status}: {reply.body.decode()}")
+def install_examples(url: str, haiilo: SimulatedHaiilo) -> None:
+    """A user's own ALLOWED_ISSUERS may admit only one of them."""
+    tenants = (replace(haiilo, tenant_url=u, tenant_id=id_) for u, id_ in EXAMPLE_TENANTS.items())
+    replies = [post_token(f"{url}/lifecycle/install", t.token("install")) for t in tenants]
+    if not any(reply.status == 201 for reply in replies):
+        raise ToolError(f"The install was refused: {replies[0].json()['error_description']}")

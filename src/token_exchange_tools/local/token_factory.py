@@ -7,7 +7,7 @@ from typing import Any
 from token_exchange.settings import load_settings
 from token_exchange_tools.errors import ToolError
 from token_exchange_tools.local.stack import LocalStack
-from token_exchange_tools.simulator.haiilo import TENANT_ID, TENANT_URL, USER_ID
+from token_exchange_tools.simulator.haiilo import FIXTURE_TENANT_ID, FIXTURE_TENANT_URL, USER_ID
 
 # Undated events apply in the order sent, even within one second.
 _IN_ORDER = {"iat": None}
@@ -22,9 +22,9 @@ class TokenFactory:
 
     def backend_token(
         self,
-        tenant_id: str = TENANT_ID,
+        tenant_id: str = FIXTURE_TENANT_ID,
         user_id: str = USER_ID,
-        tenant_url: str = TENANT_URL,
+        tenant_url: str = FIXTURE_TENANT_URL,
         claims: Mapping[str, Any] | None = None,
     ) -> str:
         """Installs the tenant first. `claims` go into the init token; TOKEN_CLAIMS copies them."""
@@ -32,7 +32,9 @@ class TokenFactory:
         init_claims = {"ctx.userId": user_id, **(claims or {})}
         return str(self._send("/auth/init", tenant_id, tenant_url, init_claims)["access_token"])
 
-    def uninstall(self, tenant_id: str = TENANT_ID, tenant_url: str = TENANT_URL) -> None:
+    def uninstall(
+        self, tenant_id: str = FIXTURE_TENANT_ID, tenant_url: str = FIXTURE_TENANT_URL
+    ) -> None:
         self._send("/lifecycle/uninstall", tenant_id, tenant_url, _IN_ORDER)
 
     def _send(self, path: str, tenant_id: str, tenant_url: str, claims: Mapping[str, Any]) -> Any:

@@ -14,7 +14,7 @@ from token_exchange_tools.errors import ToolError
 from token_exchange_tools.local.gateway import Gateway
 from token_exchange_tools.local.stack import Surroundings
 from token_exchange_tools.playground.orders import TokenOrder, read_order, sign
-from token_exchange_tools.web import WebReply, WebRequest, WebServer, fetch
+from token_exchange_tools.web import WebReply, WebRequest, WebServer, post_token
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
@@ -89,7 +89,7 @@ class Playground:
             case "POST", "/api/event":
                 order = read_order(_json_of(request))
                 url = f"{self._service_url}/lifecycle/{order.kind}"
-                return WebReply.of_json({"status": fetch(url, {"token": self._sign(order)}).status})
+                return WebReply.of_json({"status": post_token(url, self._sign(order)).status})
             case "POST", "/api/allow-origin":
                 if self._gateway:
                     self._gateway.allowed_origins.add(str(_json_of(request)))

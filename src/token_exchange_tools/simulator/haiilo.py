@@ -1,22 +1,34 @@
-"""Signs tokens as Haiilo does: RSA-4096, RS512, a `jku` and no `kid`."""
+"""Signs tokens as Haiilo specifies them: RSA-4096, RS512, a `jku` and no `kid`."""
 
+import base64
 import json
 import secrets
 import time
+import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from functools import cache
 from typing import Any
 
 import jwt
+from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.hazmat.primitives.hashes import SHA512
+from cryptography.hazmat.primitives.serialization import Encoding
 
 # Claim names are spelled out here, not imported: a slip in the function must fail its tests.
-TENANT_URL = "https://example.haiilocloud.com"
-TENANT_ID = "7d1f0a52-3c1e-4b8a-9a55-0e6f2b7c4d10"
+TENANT_URL = "https://example.haiilo.app"
+TENANT_ID = "5b0e9c37-84a6-4d21-a7f3-6c2d1e8b4f90"
 USER_ID = "c4b9e6a1-58d2-4f07-b3aa-91c5d8e2f634"
 PLUGIN_ID = "2a6c8e40-b1f3-4d59-87e2-5f0a3c9d1b78"
 WIDGET_ID = "e95d3b17-06ac-42c8-8f41-7b2e6a0c5d93"
 TOKEN_SECONDS = 60
+
+# The pytest fixtures' default tenant. No real tenant has this domain, but users' tests name it.
+FIXTURE_TENANT_URL = "https://example.haiilocloud.com"
+FIXTURE_TENANT_ID = "7d1f0a52-3c1e-4b8a-9a55-0e6f2b7c4d10"
+EXAMPLE_TENANTS = {TENANT_URL: TENANT_ID, FIXTURE_TENANT_URL: FIXTURE_TENANT_ID}
 
 
 def new_key(bits: int = 4096) -> rsa.RSAPrivateKey:
@@ -42,7 +54,7 @@ class SimulatedHaiilo:
             "sub": kind,
             "iat": now,
             "exp": now + TOKEN_SECONDS,
-            "jti": secrets.token_hex(8),
+            "jti": str(uuid.uuid4()),
             **self._claims_of(kind),
             **(claims or {}),
         }
@@ -60,8 +72,31 @@ class SimulatedHaiilo:
         claims: dict[str, Any] = {"tenantId": self.tenant_id, "pluginId": PLUGIN_ID}
         if kind.startswith("instance_"):
             claims["instanceId"] = WIDGET_ID
+        if kind == "install":
+            claims["certificate"] = _certificate(self.key)
         if kind == "access_token":
-            # Haiilo does not document the names inside `client`; these are made up.
-            client = {name: secrets.token_hex(16) for name in ("id", "secret", "code")}
-            claims |= {"base_url": self.tenant_url, "client": client}
+            claims |= {"base_url": f"{self.tenant_url}/", "client": _api_client()}
         return claims
+
+
+@cache
+def _certificate(key: rsa.RSAPrivateKey) -> str:
+    """The signer's, as one line of base64."""
+    name = x509.Name.from_rfc4514_string("CN=plugins.example,OU=Plug-ins,O=Simulated Haiilo,C=DE")
+    now = datetime.now(UTC)
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now, now + timedelta(365))
+    return base64.b64encode(builder.sign(key, SHA512()).public_bytes(Encoding.DER)).decode()
+
+
+def _api_client() -> dict[str, Any]:
+    return {
+        "client_id": f"plugin-{secrets.token_hex(4)}",
+        "client_secret": secrets.token_urlsafe(18),
+        "authorization_code": secrets.token_hex(3),
+        "token_endpoint_url": "api/oauth/token",
+        "trigger_event": {
+            "url": "api/plugins/authtoken",
+            "method": "POST",
+            "body": json.dumps({"nonce": str(uuid.uuid4())}),
+        },
+    }

@@ -9,7 +9,7 @@ from jwt.algorithms import RSAAlgorithm
 
 from token_exchange_tools.web import LOOPBACK, Responder, WebReply, WebRequest, WebServer
 
-KEY_PATH = "/keys/current.json"
+KEY_PATH = "/certificate/coyocloud.com_new.jwk.json"
 
 
 def haiilo_key_document(key: RSAPublicKey) -> dict[str, Any]:
