@@ -20,7 +20,7 @@ from token_exchange.settings import load_settings
 from token_exchange_tools.local.emulator import PATIENT, Emulator, running_emulator
 from token_exchange_tools.local.gateway import gateway_event
 from token_exchange_tools.simulator.haiilo import SimulatedHaiilo, new_key
-from token_exchange_tools.web import WebRequest
+from token_exchange_tools.web import FORM, WebRequest
 
 DOMAIN = "abc123.execute-api.eu-central-1.amazonaws.com"
 ISSUER = f"https://{DOMAIN}"
@@ -146,6 +146,13 @@ class Instance:
 
     def post(self, path, token):
         return self.request("POST", path, token_body(token), JSON)
+
+    def post_form(self, path, token):
+        return self.request("POST", path, f"token={token}".encode(), {"content-type": FORM})
+
+    def hook(self, kind, claims=None, **signer):
+        """A lifecycle event as Haiilo posts it. `event` posts JSON."""
+        return self.post_form(f"/lifecycle/{kind}", self.world.signer(**signer).token(kind, claims))
 
     def exchange(self, claims=None, **signer):
         return self.post("/auth/init", self.world.signer(**signer).token("init", claims))

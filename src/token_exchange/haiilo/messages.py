@@ -1,7 +1,7 @@
 """What Haiilo's tokens are called and what they hold.
 
-Names marked "inferred" are in neither Haiilo's docs nor its adapter. If a live tenant shows
-others, this file is the one to change.
+The events' names are from Haiilo's OpenAPI document for the web-hooks, version 1.1.0, and the init
+token's from its developer docs. If a live tenant shows others, this file is the one to change.
 """
 
 from dataclasses import dataclass, field
@@ -15,18 +15,19 @@ INIT_USER_CLAIM = "ctx.userId"
 
 EVENT_TENANT_CLAIM = "tenantId"
 EVENT_PLUGIN_CLAIM = "pluginId"
-EVENT_WIDGET_CLAIM = "instanceId"  # Inferred.
+EVENT_WIDGET_CLAIM = "instanceId"
 API_URL_CLAIM = "base_url"
 API_CLIENT_CLAIM = "client"
+API_CLIENT_ALIAS = "client_credentials"  # The specification's own example spells it so.
 
 
 class EventKind(StrEnum):
-    """The last part of the event's route and (inferred) its token's `sub`."""
+    """The last part of the event's route and its token's `sub`."""
 
     INSTALL = "install"
     UNINSTALL = "uninstall"
-    INSTANCE_ADD = "instance_add"  # Inferred.
-    INSTANCE_REMOVE = "instance_remove"  # Inferred.
+    INSTANCE_ADD = "instance_add"
+    INSTANCE_REMOVE = "instance_remove"
     ACCESS_TOKEN = "access_token"
 
     @property
@@ -52,7 +53,7 @@ class VerifiedInit:
 
 @dataclass(frozen=True)
 class ApiCredentials:
-    """For Haiilo's own API. The fields of `client` are not documented, so none is looked at."""
+    """For Haiilo's own API, as it sent them. `base_url` may be empty or relative."""
 
     base_url: str | None
     client: Claims = field(repr=False)

@@ -151,8 +151,11 @@ def _id_claim(claims: Claims, name: str) -> str:
 
 
 def _credentials(claims: Claims) -> ApiCredentials:
-    url, client = claims.get(messages.API_URL_CLAIM), _required(claims, messages.API_CLIENT_CLAIM)
-    if not isinstance(client, dict) or not (url is None or is_id(url)):
+    url = claims.get(messages.API_URL_CLAIM)
+    client = claims.get(messages.API_CLIENT_CLAIM, claims.get(messages.API_CLIENT_ALIAS))
+    if client is None:
+        raise _missing(messages.API_CLIENT_CLAIM)
+    if not isinstance(client, dict) or not (url in (None, "") or is_id(url)):
         raise Refusal(
             Reason.MALFORMED_TOKEN,
             "The token's 'client' is not an object, or its 'base_url' is not a short text.",
@@ -161,5 +164,6 @@ def _credentials(claims: Claims) -> ApiCredentials:
 
 
 def _missing(name: str) -> Refusal:
-    hint = " Ask for it in the manifest's context." if name.startswith("ctx.") else ""
-    return Refusal(Reason.MISSING_CLAIM, f"The token has no '{name}'.{hint}")
+    return Refusal(
+        Reason.MISSING_CLAIM, f"The token has no '{name}', which Haiilo should send unasked."
+    )

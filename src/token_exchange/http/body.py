@@ -1,7 +1,7 @@
 """A request's fields, from JSON or a form.
 
-The content decides how a body is read, not its Content-Type: which of the two Haiilo sends is
-not documented, and browsers label JSON as text/plain.
+The content decides how a body is read, not its Content-Type: browsers label JSON as text/plain,
+and curl labels it as a form.
 """
 
 import base64
@@ -17,6 +17,7 @@ from token_exchange.text import decode_text, parse_json, trim
 
 MAX_BODY_BYTES = 256 * 1024
 _MAX_FORM_FIELDS = 1000
+_JSON_STARTS = ("{", "[", '"')
 _ONE_BYTE_CHARSET = re.compile(r"charset=\W?(iso-8859-|latin|windows-125|cp125)", re.IGNORECASE)
 
 
@@ -52,6 +53,16 @@ def read_fields(request: Request) -> Fields:
     return Fields(values)
 
 
+def is_form(request: Request) -> bool:
+    """Where the content does not tell, the label does."""
+    is_called_a_form = "form" in request.headers.get("content-type", "").lower()
+    try:
+        text = _body_text(_body_bytes(request), request)
+    except (ValueError, Refusal):
+        return is_called_a_form
+    return not text.startswith(_JSON_STARTS) and (is_called_a_form or "token=" in text)
+
+
 def _body_bytes(request: Request) -> bytes:
     try:
         if request.body_is_base64:
@@ -77,7 +88,7 @@ def _body_text(data: bytes, request: Request) -> str:
 
 
 def _pairs(text: str) -> Iterable[tuple[str, Any]]:
-    if text.startswith(("{", "[", '"')):
+    if text.startswith(_JSON_STARTS):
         document = parse_json(text)
         if not isinstance(document, dict):
             raise ValueError("is JSON, but not an object")

@@ -7,8 +7,9 @@ from typing import Any
 from token_exchange.audit import Attempt
 from token_exchange.deadline import time_limit
 from token_exchange.errors import Outage, Reason, Refusal
+from token_exchange.http.body import is_form
 from token_exchange.http.replies import Reply, refusal_reply
-from token_exchange.http.request import read_request, request_id_of
+from token_exchange.http.request import Request, read_request, request_id_of
 from token_exchange.http.routes import ROUTES
 from token_exchange.service import Service
 
@@ -20,15 +21,18 @@ def handle(service: Service, event: Mapping[str, Any]) -> dict[str, Any]:
     if event.get("detail-type") == "Scheduled Event":
         return _publish_pending(service)
     attempt = Attempt(request_id_of(event))
+    request = None
     try:
+        request = read_request(event, ROUTES, service.settings.token_issuer)
+        attempt.route = request.path
         with time_limit(REQUEST_SECONDS):
-            reply = _dispatch(service, event, attempt)
+            reply = _dispatch(service, request, attempt)
     except Refusal as refusal:
-        reply = _refuse(refusal, attempt)
+        reply = _refuse(refusal, request, attempt)
     except Exception as error:  # noqa: BLE001 - Lambda would log its message, token and all
         service.audit.bug(error, attempt.request_id)
         bug = Outage(Reason.INTERNAL_ERROR, "The service has a bug. Its log has this request's id.")
-        reply = _refuse(bug, attempt)
+        reply = _refuse(bug, request, attempt)
     service.audit.record(attempt)
     return reply.for_gateway()
 
@@ -39,17 +43,16 @@ def _publish_pending(service: Service) -> dict[str, Any]:
         return {"published": outbox.publish_pending() if outbox else 0}
 
 
-def _dispatch(service: Service, event: Mapping[str, Any], attempt: Attempt) -> Reply:
-    request = read_request(event, ROUTES, service.settings.token_issuer)
-    attempt.route = request.path
+def _dispatch(service: Service, request: Request, attempt: Attempt) -> Reply:
     route = ROUTES[request.path]
     if request.method != route.method:
         refusal = Refusal(Reason.METHOD_NOT_ALLOWED, f"This route takes {route.method} only.")
-        return replace(_refuse(refusal, attempt), headers={"Allow": route.method})
+        return replace(_refuse(refusal, request, attempt), headers={"Allow": route.method})
     return route.answer(service, request, attempt)
 
 
-def _refuse(refusal: Refusal, attempt: Attempt) -> Reply:
+def _refuse(refusal: Refusal, request: Request | None, attempt: Attempt) -> Reply:
     attempt.reason = refusal.reason
     attempt.outcome = "failed" if isinstance(refusal, Outage) else "refused"
-    return refusal_reply(refusal, attempt.route or "", attempt.request_id)
+    is_form_post = request is not None and request.method == "POST" and is_form(request)
+    return refusal_reply(refusal, attempt, is_form_post)

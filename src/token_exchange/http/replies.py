@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from token_exchange.errors import Reason, Refusal
+from token_exchange.audit import Attempt
+from token_exchange.errors import Outage, Reason, Refusal
 from token_exchange.http import oauth
+from token_exchange.http.haiilo_replies import haiilo_fields
 
 RETRY_AFTER_SECONDS = 2
 
@@ -60,7 +62,8 @@ class Reply:
         }
 
 
-def refusal_reply(refusal: Refusal, path: str, request_id: str) -> Reply:
+def refusal_reply(refusal: Refusal, attempt: Attempt, is_form_post: bool = False) -> Reply:
+    path = attempt.route or ""
     status, error = _ANSWERS[refusal.reason]
     if path == oauth.PATH and status in (401, 403):
         status, error = 400, "invalid_request"  # RFC 8693 section 2.2.2.
@@ -68,9 +71,13 @@ def refusal_reply(refusal: Refusal, path: str, request_id: str) -> Reply:
         "error": error,
         "error_description": refusal.description,
         "reason": refusal.reason,
-        "request_id": request_id,
+        "request_id": attempt.request_id,
     }
-    if path.startswith("/lifecycle/"):
+    if path.startswith("/lifecycle/") and is_form_post:
+        body |= haiilo_fields(refusal, attempt)
+        # Haiilo specifies 400 alone. But that is a final no, which an outage must not be.
+        status = status if isinstance(refusal, Outage) else 400
+    elif path.startswith("/lifecycle/"):
         body |= {"code": 101, "message": refusal.description}
 
     headers = {}

@@ -1,0 +1,37 @@
+"""Refusals as Haiilo's specification wants them, worded for the tenant's administrator.
+
+That person cannot change our settings. So each message says whom to ask, and ends with what the
+operator needs to find the request in the log.
+"""
+
+from typing import Any
+
+from token_exchange.audit import Attempt
+from token_exchange.errors import Outage, Reason, Refusal
+
+MAX_MESSAGE_LENGTH = 200
+
+_UNREADABLE = (400, "The plug-in could not read Haiilo's request. Tell its vendor.")
+_NOT_TRUSTED = (401, "The plug-in could not verify that Haiilo sent this. Tell its vendor.")
+_OUTAGE = (500, "The plug-in is unavailable. Try again in a minute, or else tell its vendor.")
+_WRONG_TIME = (401, "The request came too late or too early. Try again, or check Haiilo's clock.")
+_CODES_AND_MESSAGES = {
+    Reason.MALFORMED_REQUEST: _UNREADABLE,
+    Reason.MALFORMED_TOKEN: _UNREADABLE,
+    Reason.TOO_LARGE: _UNREADABLE,
+    Reason.TOKEN_EXPIRED: _WRONG_TIME,
+    Reason.TOKEN_NOT_YET_VALID: _WRONG_TIME,
+    Reason.ISSUER_NOT_ALLOWED: (401, "Ask the plug-in's vendor to allow {}, then install again."),
+    Reason.ISSUER_MISMATCH: (401, "Tell the plug-in's vendor that you have moved to {}."),
+    Reason.API_ACCESS_OFF: (401, "Ask the plug-in's vendor to turn on API access, then try again."),
+}
+
+
+def haiilo_fields(refusal: Refusal, attempt: Attempt) -> dict[str, Any]:
+    otherwise = _OUTAGE if isinstance(refusal, Outage) else _NOT_TRUSTED
+    code, advice = _CODES_AND_MESSAGES.get(refusal.reason, otherwise)
+    reference = f" ({refusal.reason}, request {attempt.request_id[:40]})"
+    message = advice.format(attempt.issuer) + reference
+    if attempt.issuer is None or len(message) > MAX_MESSAGE_LENGTH:
+        message = advice.format("this site") + reference
+    return {"code": code, "message": message}
