@@ -74,6 +74,12 @@ Parameters:
     Default: 30
     MinValue: 0
     MaxValue: 300
+  RemovalGraceSeconds:
+    Type: Number
+    Description: How long after its expiry an uninstall or a widget's removal is still taken.
+    Default: 3600
+    MinValue: 0
+    MaxValue: 604800
   JkuHosts:
     Type: String
     Description: Origins that keys may be downloaded from. Whoever runs one can sign in as anyone.
@@ -272,6 +278,7 @@ Resources:
           REQUIRE_INSTALLATION: !Ref RequireInstallation
           INSTALLATION_CACHE_SECONDS: !Ref InstallationCacheSeconds
           CLOCK_LEEWAY_SECONDS: !Ref ClockLeewaySeconds
+          REMOVAL_GRACE_SECONDS: !Ref RemovalGraceSeconds
           JKU_HOSTS: !Ref JkuHosts
           JKU_CA_BUNDLE: !Ref JkuCaBundle
           PINNED_KEYS_FILE: !Ref PinnedKeysFile

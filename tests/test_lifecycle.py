@@ -182,6 +182,45 @@ def test_how_old_an_event_may_be(world, iat, exp, verdict):
     assert world.start().event("install", times).verdict == verdict
 
 
+@pytest.mark.parametrize("kind", ["uninstall", "instance_remove"])
+@pytest.mark.parametrize(
+    ("grace", "late", "verdict"),
+    [
+        ("", 3599, "201"),
+        ("", 3600, "401 token_expired"),
+        (0, 29, "201"),
+        (0, 30, "401 token_expired"),
+        (7200, 7199, "201"),
+    ],
+)
+def test_a_removal_is_taken_for_a_while_after_it_expired(world, kind, grace, late, verdict):
+    function, token = world.start(REMOVAL_GRACE_SECONDS=grace), world.haiilo.token(kind)
+    world.clock.advance(60 + late)
+
+    assert function.post(f"/lifecycle/{kind}", token).verdict == verdict
+
+
+def test_the_grace_lets_nobody_in(function, world):
+    expired = {"exp": world.clock.now - 30}
+
+    assert function.exchange(expired).verdict == "401 token_expired"
+    for kind in ("install", "instance_add", "access_token"):
+        assert function.event(kind, expired).verdict == "401 token_expired"
+    assert function.event("uninstall", {"iat": world.clock.now + 31}).status == 401
+
+
+@pytest.mark.parametrize("claims", [{}, {"iat": None}], ids=["dated", "exp only"])
+@pytest.mark.parametrize("installed_again", [False, True])
+def test_a_late_uninstall_ends_only_what_came_before_it(function, world, claims, installed_again):
+    uninstall = world.haiilo.token("uninstall", claims)
+    world.clock.advance(90)
+    if installed_again:
+        function.event("install")
+
+    assert function.post("/lifecycle/uninstall", uninstall).verdict == "201"
+    assert is_installed(function) is installed_again
+
+
 @pytest.mark.parametrize("claims", [UNDATED, {"iat": None}], ids=["no times", "exp only"])
 def test_undated_events_apply_once_in_arrival_order(world, claims):
     function = world.start()

@@ -108,10 +108,10 @@ def time_claim(claims: Claims, name: str) -> float | None:
     return float(value)
 
 
-def check_validity_period(claims: Claims, now: float, leeway: int) -> None:
+def check_validity_period(claims: Claims, now: float, leeway: int, grace: int = 0) -> None:
     """Honour `exp`, `iat` and `nbf`. Which of them must be there is the caller's rule."""
     expires_at = time_claim(claims, "exp")
-    if expires_at is not None and now >= expires_at + leeway:
+    if expires_at is not None and now >= expires_at + max(leeway, grace):
         raise Refusal(
             Reason.TOKEN_EXPIRED,
             f"The token expired {now - expires_at:.0f} seconds ago. Get a new one.",
@@ -121,6 +121,6 @@ def check_validity_period(claims: Claims, now: float, leeway: int) -> None:
         if starts_at is not None and starts_at > now + leeway:
             raise Refusal(
                 Reason.TOKEN_NOT_YET_VALID,
-                f"The token's '{name}' is {starts_at - now:.0f} seconds in the future. "
-                "If the issuer's clock is ahead, raise CLOCK_LEEWAY_SECONDS.",
+                f"The token's '{name}' is {starts_at - now:.0f} seconds in the future. Have its "
+                "signer's clock set right. CLOCK_LEEWAY_SECONDS can cover up to 300 seconds.",
             )

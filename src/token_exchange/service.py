@@ -61,6 +61,7 @@ def build_service(
         key_cache,
         settings.allowed_issuers,
         settings.clock_leeway_seconds,
+        settings.removal_grace_seconds,
         clock,
     )
     admission = Admission(

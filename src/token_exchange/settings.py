@@ -35,6 +35,7 @@ class Settings:
     require_installation: bool
     installation_cache_seconds: int
     clock_leeway_seconds: int
+    removal_grace_seconds: int
 
     jku_hosts: frozenset[str]
     jku_tls: ssl.SSLContext | None
@@ -78,6 +79,7 @@ def load_settings(environment: Mapping[str, str]) -> Settings:
         require_installation=env.flag("REQUIRE_INSTALLATION", True),
         installation_cache_seconds=env.seconds("INSTALLATION_CACHE_SECONDS", 10, 0, 3600),
         clock_leeway_seconds=env.seconds("CLOCK_LEEWAY_SECONDS", 30, 0, MAX_LEEWAY_SECONDS),
+        removal_grace_seconds=env.seconds("REMOVAL_GRACE_SECONDS", 3600, 0, 7 * _DAY),
         jku_hosts=env.read(
             "JKU_HOSTS",
             lambda text: frozenset(map(_origin, _items(text))),

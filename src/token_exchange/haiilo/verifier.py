@@ -38,6 +38,7 @@ class Verifier:
     key_cache: KeyCache
     allowed_issuers: OriginPatterns
     leeway: int
+    removal_grace: int
     clock: Callable[[], float]
 
     def verify_init(self, token: str, attempt: Attempt) -> VerifiedInit:
@@ -56,13 +57,16 @@ class Verifier:
         )
 
     def verify_event(self, token: str, kind: EventKind, attempt: Attempt) -> LifecycleEvent:
-        signed = self._verify(token, kind, attempt)
+        # Haiilo's retries can outlast `exp`. An expired token may end something, and no more.
+        signed = self._verify(token, kind, attempt, self.removal_grace if kind.removes else 0)
         claims = signed.claims
         attempt.tenant_id = _id_claim(claims, messages.EVENT_TENANT_CLAIM)
         issued_at, expires_at = time_claim(claims, "iat"), time_claim(claims, "exp")
         oldest = self.clock() - MAX_EVENT_AGE_SECONDS - self.leeway
         if expires_at is None and issued_at is not None and issued_at < oldest:
             raise Refusal(Reason.TOKEN_EXPIRED, "The event has no 'exp' and is over 24 hours old.")
+        if issued_at is None and expires_at and self.clock() >= expires_at + self.leeway:
+            issued_at = expires_at  # Dated by its arrival, it would end a later install.
         return LifecycleEvent(
             id=signed.fingerprint,
             kind=kind,
@@ -77,7 +81,7 @@ class Verifier:
             credentials=_credentials(claims) if kind is EventKind.ACCESS_TOKEN else None,
         )
 
-    def _verify(self, text: str, subject: str, attempt: Attempt) -> _Signed:
+    def _verify(self, text: str, subject: str, attempt: Attempt, grace: int = 0) -> _Signed:
         token = parse_token(text)
         attempt.token_hash = token.fingerprint
         # The signature comes before any claim, so a stranger cannot probe who our customers are.
@@ -85,7 +89,7 @@ class Verifier:
         claims = token.unverified_claims
 
         attempt.issuer = _origin_of(claims.get("iss"))
-        check_validity_period(claims, self.clock(), self.leeway)
+        check_validity_period(claims, self.clock(), self.leeway, grace)
         # One key signs logins, events and other messages. Only `sub` tells them apart.
         if _required(claims, "sub") != subject:
             raise Refusal(
