@@ -2,11 +2,14 @@ import hashlib
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
+from jwt.utils import base64url_encode
 
 from tests.support.aws_proxy import denied
 from tests.support.world import JSON, event_for, rsa_key, token_body
+from token_exchange.http.gateway import handle
 from token_exchange_tools.simulator.haiilo import TENANT_ID, TENANT_URL
 
 PERSONAL = {"ctx.userName": "Test Username", "ctx.userEmail": "user@example.com"}
@@ -106,3 +109,69 @@ def test_the_loudest_log_holds_no_token_name_or_address(world, tmp_path):
     parts = [part[:40] for token in tokens for part in token.split(".")[1:]]
     for secret in (*parts, *PERSONAL.values(), "Signature"):
         assert secret not in log
+
+
+def test_a_refusal_is_logged_with_its_cause_and_the_names_of_the_claims(function, world):
+    token = world.haiilo.token("install", {"tenantId": None, "tenant_id": "private"})
+    event = event_for("POST", "/lifecycle/install", token_body(token), JSON)
+
+    handle(function.service, event, SimpleNamespace(aws_request_id="from-lambda"))
+
+    audit = function.last_attempt()
+    assert "'tenantId'" in audit["description"]
+    assert audit["lambda_request_id"] == "from-lambda"
+    assert " ".join(audit["claim_names"]) == "certificate exp iat iss jti pluginId sub tenant_id"
+    assert "private" not in function.log.getvalue()
+
+
+def test_names_are_logged_only_for_a_refusal_with_a_good_signature(function):
+    for signer in ({}, {"key": rsa_key("forger")}):
+        function.exchange(**signer)
+        assert "claim_names" not in function.last_attempt()
+
+
+def test_many_names_are_cut_short_and_the_ids_stay(function):
+    function.exchange({"sub": "save"} | {f"cfg.{n}\n{'x' * 99}": 1 for n in range(99)})
+
+    names = function.last_attempt()["claim_names"]
+    assert (len(names), names[0], names[-1][-1], len(names[-1])) == (50, "ctx.tenantId", "x", 64)
+    assert all(name.isprintable() for name in names)
+
+
+@pytest.mark.parametrize("claim", ["sub", "iss", "exp", "ctx.userId"])
+def test_a_description_holds_no_value_of_a_refused_claim(function, claim):
+    assert function.exchange({claim: "user@example.com\n"}).status in (401, 403)
+
+    assert "user@example" not in function.log.getvalue()
+
+
+def test_the_log_names_a_foreign_key_host_but_not_the_rest_of_its_url(function):
+    function.exchange(jku="https://keys.haiilo.example/private?x")
+
+    assert "'https://keys.haiilo.example'" in function.last_attempt()["description"]
+    assert "private" not in function.log.getvalue()
+
+
+def test_a_strangers_text_is_short_and_inert(function):
+    for text, logged in [("<b>${x}`\n\x1b", "'?b???x????'"), ("x" * 101, "101 characters")]:
+        header = base64url_encode(json.dumps({"alg": text}).encode()).decode()
+        function.post("/auth/init", f"{header}.e30.")
+        assert logged in function.last_attempt()["description"]
+
+
+@pytest.mark.parametrize(
+    ("path", "logged"),
+    [
+        ("/lifecycleinstall", "/lifecycleinstall"),
+        ("/v1/lifecycle//install", "/v1/lifecycle//install"),
+        ("/.well-known/keys.json", "/.well-known/keys.json"),
+        ("/users/user@example.com/eyJhbGci.e30.x/4711", "/users/*/*/*"),
+        pytest.param("/a" * 4000, "/a/a/a/a/*", id="long"),
+    ],
+)
+def test_a_path_without_a_route_is_logged_as_far_as_it_is_words(world, path, logged):
+    function = world.start()
+
+    function.get(path)
+
+    assert function.last_attempt()["description"].startswith(f"No route for {logged}. ")

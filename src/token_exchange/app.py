@@ -29,4 +29,4 @@ finally:
 
 
 def handler(event: dict[str, Any], context: object) -> dict[str, Any]:
-    return handle(_service, event)
+    return handle(_service, event, context)

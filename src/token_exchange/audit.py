@@ -3,15 +3,18 @@
 import json
 import logging
 import traceback
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TextIO
 
 from aws_lambda_powertools import Logger
 from aws_lambda_powertools.metrics import EphemeralMetrics, MetricUnit
 
-from token_exchange.errors import Reason
+from token_exchange.errors import Outage, Reason, Refusal, inert
 
 METRICS_NAMESPACE = "HaiiloTokenExchange"
+MAX_CLAIM_NAMES = 50
+MAX_NAME_LENGTH = 64
 
 # The template's alarms watch these.
 _REASON_METRICS = {
@@ -26,14 +29,21 @@ class Attempt:
     """What is known of one request. Each check fills in what it has established."""
 
     request_id: str = ""
+    lambda_request_id: str | None = None
     route: str | None = None
     outcome: str = "ok"
     reason: Reason | None = None
+    description: str | None = None
     token_hash: str | None = None
     key_source: str | None = None
     # Set only once the signature is good, so that no stranger writes into the log.
     issuer: str | None = None
     tenant_id: str | None = None
+    claim_names: Iterable[str] | None = None
+
+    def end_with(self, refusal: Refusal) -> None:
+        self.outcome = "failed" if isinstance(refusal, Outage) else "refused"
+        self.reason, self.description = refusal.reason, refusal.description
 
 
 class Audit:
@@ -46,7 +56,8 @@ class Audit:
             logging.getLogger(library).setLevel(logging.WARNING)
 
     def record(self, attempt: Attempt) -> None:
-        self._logger.info("attempt", extra=vars(attempt))
+        claim_names = _bounded(attempt.claim_names) if attempt.reason else None
+        self._logger.info("attempt", extra=vars(attempt) | {"claim_names": claim_names})
         names = [attempt.outcome.title()]
         if attempt.reason in _REASON_METRICS:
             names.append(_REASON_METRICS[attempt.reason])
@@ -69,3 +80,11 @@ class Audit:
         # Where, but not the message, which may quote the input.
         frames = [f"{f.filename}:{f.lineno}" for f in traceback.extract_tb(error.__traceback__)]
         self._logger.error(type(error).__name__, extra={"request_id": request_id, "frames": frames})
+
+
+def _bounded(names: Iterable[str] | None) -> list[str] | None:
+    if names is None:
+        return None
+    # A widget's many `cfg` fields go last, so that they cannot push out the names that matter.
+    by_interest = sorted(names, key=lambda name: (name.startswith("cfg."), name))
+    return [inert(name[:MAX_NAME_LENGTH]) for name in by_interest[:MAX_CLAIM_NAMES]]

@@ -51,9 +51,13 @@ class Outage(Refusal):
 
 
 def quoted(value: object) -> str:
-    """Someone else's value, fit for a description: short, and in RFC 6749's character set."""
+    """Someone else's value, fit for a description: short, and with no say in a page or shell."""
     if not isinstance(value, str):
         return "a value that is not text"
     if len(value) > 100:  # Whatever is this long may be a token.
         return f"a text of {len(value)} characters"
-    return "'" + re.sub(r'[^ -~]|["\\]', "?", value) + "'"
+    return "'" + inert(value) + "'"
+
+
+def inert(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9 _.:/*+=,@-]", "?", text)

@@ -32,6 +32,7 @@ class Identity:
         if not token.is_signed_by(keys):
             raise token.mismatch_with(keys)
         claims = token.unverified_claims
+        attempt.claim_names = claims.keys()
 
         is_complete = all(claims.get(name) is not None for name in OWN_CLAIMS)
         audience = self.settings.token_audience

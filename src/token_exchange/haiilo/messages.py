@@ -39,6 +39,9 @@ class EventKind(StrEnum):
         return self in (EventKind.INSTANCE_ADD, EventKind.INSTANCE_REMOVE)
 
 
+KNOWN_SUBJECTS = (INIT_SUBJECT, "save", *EventKind)
+
+
 @dataclass(frozen=True)
 class VerifiedInit:
     """An init token that passed every check of `Verifier`, which alone makes these."""

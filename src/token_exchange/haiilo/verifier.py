@@ -88,14 +88,12 @@ class Verifier:
         attempt.key_source = self._check_signature(token)
         claims = token.unverified_claims
 
+        attempt.claim_names = claims.keys()
         attempt.issuer = _origin_of(claims.get("iss"))
         check_validity_period(claims, self.clock(), self.leeway, grace)
         # One key signs logins, events and other messages. Only `sub` tells them apart.
         if _required(claims, "sub") != subject:
-            raise Refusal(
-                Reason.WRONG_TOKEN_KIND,
-                f"This route takes tokens whose 'sub' is '{subject}', not {quoted(claims['sub'])}.",
-            )
+            raise _wrong_kind(subject, claims["sub"])
         # And it signs for every tenant: a good signature does not make one our customer.
         issuer = check_issuer(_required(claims, "iss"), self.allowed_issuers)
         return _Signed(token.fingerprint, issuer, claims)
@@ -118,10 +116,14 @@ class Verifier:
 
 def check_issuer(issuer: object, allowed: OriginPatterns) -> str:
     origin = _origin_of(issuer)
-    if origin is None or origin not in allowed:
+    if origin is None:
+        raise Refusal(
+            Reason.ISSUER_NOT_ALLOWED, "The token's 'iss' is not an HTTPS address without a path."
+        )
+    if origin not in allowed:
         raise Refusal(
             Reason.ISSUER_NOT_ALLOWED,
-            f"The issuer, {quoted(issuer)}, is not an HTTPS origin in ALLOWED_ISSUERS. "
+            f"The tenant {origin} is not in ALLOWED_ISSUERS. "
             "If this tenant is your customer, add it there.",
         )
     return origin
@@ -165,6 +167,16 @@ def _credentials(claims: Claims) -> ApiCredentials:
             "The token's 'client' is not an object, or its 'base_url' is not a short text.",
         )
     return ApiCredentials(url, client)
+
+
+def _wrong_kind(expected: str, found: object) -> Refusal:
+    # Descriptions are logged, and any other `sub` could name a person.
+    kind = (
+        quoted(found) if found in messages.KNOWN_SUBJECTS else "one that Haiilo does not document"
+    )
+    return Refusal(
+        Reason.WRONG_TOKEN_KIND, f"This route takes tokens whose 'sub' is '{expected}', not {kind}."
+    )
 
 
 def _missing(name: str) -> Refusal:

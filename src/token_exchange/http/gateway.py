@@ -17,10 +17,10 @@ from token_exchange.service import Service
 REQUEST_SECONDS = 13
 
 
-def handle(service: Service, event: Mapping[str, Any]) -> dict[str, Any]:
+def handle(service: Service, event: Mapping[str, Any], context: object = None) -> dict[str, Any]:
     if event.get("detail-type") == "Scheduled Event":
         return _publish_pending(service)
-    attempt = Attempt(request_id_of(event))
+    attempt = Attempt(request_id_of(event), getattr(context, "aws_request_id", None))
     request = None
     try:
         request = read_request(event, ROUTES, service.settings.token_issuer)
@@ -52,7 +52,6 @@ def _dispatch(service: Service, request: Request, attempt: Attempt) -> Reply:
 
 
 def _refuse(refusal: Refusal, request: Request | None, attempt: Attempt) -> Reply:
-    attempt.reason = refusal.reason
-    attempt.outcome = "failed" if isinstance(refusal, Outage) else "refused"
+    attempt.end_with(refusal)
     is_form_post = request is not None and request.method == "POST" and is_form(request)
     return refusal_reply(refusal, attempt, is_form_post)

@@ -8,6 +8,8 @@ from typing import Any
 from token_exchange.errors import Reason, Refusal
 
 _BASE_PATH = re.compile(r"(/[\w$.+!*'()~-]{1,128}){0,8}", re.ASCII)
+_WORD = re.compile(r"\.?[A-Za-z][a-z_-]{0,29}(\.json)?|v[0-9]|")
+_MAX_LOGGED_PARTS = 5
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,15 @@ def _split_path(event: Mapping[str, Any], paths: Collection[str]) -> tuple[str, 
             continue
         if _BASE_PATH.fullmatch(base_path):
             return base_path, path
-    raise Refusal(Reason.NOT_FOUND, f"No such route. There are: {', '.join(paths)}.")
+    raise Refusal(
+        Reason.NOT_FOUND, f"No route for {_loggable(full_path)}. There are: {', '.join(paths)}."
+    )
+
+
+def _loggable(path: str) -> str:
+    """Only short words. Anything else could be a token, an id or an address."""
+    parts = path.split("/", _MAX_LOGGED_PARTS)[1:]
+    return "/" + "/".join(part if _WORD.fullmatch(part) else "*" for part in parts)
 
 
 def _gateway_url(context: Mapping[str, Any], base_path: str) -> str:
