@@ -88,6 +88,9 @@ def test_a_body_may_have_256_kib(function, world, headers):
     [
         (DOMAIN, "$default", "", "", ISSUER),
         (DOMAIN, "$default", "", "/", ISSUER),
+        (DOMAIN.upper(), "prod", "", "", f"{ISSUER}/prod"),
+        (f"{DOMAIN}:443", "$default", "", "", ISSUER),
+        ("Auth.Example.com.:443", "$default", "", "", "https://auth.example.com"),
         (DOMAIN, "prod", "/prod", "", f"{ISSUER}/prod"),
         (DOMAIN, "prod", "", "/", f"{ISSUER}/prod"),
         (DOMAIN, "auth", "/auth", "", f"{ISSUER}/auth"),

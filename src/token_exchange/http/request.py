@@ -65,8 +65,8 @@ def _loggable(path: str) -> str:
 
 
 def _gateway_url(context: Mapping[str, Any], base_path: str) -> str:
-    # From the gateway's own record. Host and X-Forwarded-Host are the caller's to choose.
-    domain = context.get("domainName", "")
+    # The gateway has routed by this name, unlike X-Forwarded-Host. But the caller spelled it.
+    domain = context.get("domainName", "").lower().partition(":")[0].removesuffix(".")
     if ".execute-api." in domain:
         stage = context.get("stage", "$default")
         base_path = "" if stage == "$default" else f"/{stage}"
