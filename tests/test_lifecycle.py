@@ -221,6 +221,19 @@ def test_a_late_uninstall_ends_only_what_came_before_it(function, world, claims,
     assert is_installed(function) is installed_again
 
 
+def test_an_undated_uninstall_applies_once_however_long_its_grace(function, world):
+    uninstall, expires_at = world.haiilo.token("uninstall", {"iat": None}), world.clock.now + 60
+    function.post("/lifecycle/uninstall", uninstall)
+    world.clock.advance(5)
+    function.event("install")
+    world.clock.advance(90)
+
+    assert function.post("/lifecycle/uninstall", uninstall).verdict == "201"
+    assert is_installed(function)
+    [seen] = [item for item in world.items("tenant#") if "expires_at" in item]
+    assert int(seen["expires_at"]["N"]) == expires_at + 7 * 86_400 + 3600
+
+
 @pytest.mark.parametrize("claims", [UNDATED, {"iat": None}], ids=["no times", "exp only"])
 def test_undated_events_apply_once_in_arrival_order(world, claims):
     function = world.start()

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+from token_exchange.haiilo.messages import MAX_REMOVAL_GRACE_SECONDS
 from token_exchange.keys.download import tls_trusting
 from token_exchange.keys.pinned import Pin, built_in_pins, parse_pins
 from token_exchange.origins import OriginPatterns, canonical_origin
@@ -79,7 +80,9 @@ def load_settings(environment: Mapping[str, str]) -> Settings:
         require_installation=env.flag("REQUIRE_INSTALLATION", True),
         installation_cache_seconds=env.seconds("INSTALLATION_CACHE_SECONDS", 10, 0, 3600),
         clock_leeway_seconds=env.seconds("CLOCK_LEEWAY_SECONDS", 30, 0, MAX_LEEWAY_SECONDS),
-        removal_grace_seconds=env.seconds("REMOVAL_GRACE_SECONDS", 3600, 0, 7 * _DAY),
+        removal_grace_seconds=env.seconds(
+            "REMOVAL_GRACE_SECONDS", 3600, 0, MAX_REMOVAL_GRACE_SECONDS
+        ),
         jku_hosts=env.read(
             "JKU_HOSTS",
             lambda text: frozenset(map(_origin, _items(text))),

@@ -20,6 +20,8 @@ API_URL_CLAIM = "base_url"
 API_CLIENT_CLAIM = "client"
 API_CLIENT_ALIAS = "client_credentials"  # The specification's own example spells it so.
 
+MAX_REMOVAL_GRACE_SECONDS = 7 * 86_400
+
 
 class EventKind(StrEnum):
     """The last part of the event's route and its token's `sub`."""
@@ -74,4 +76,5 @@ class LifecycleEvent:
     instance_id: str | None = None
     issued_at: float | None = None
     expires_at: float | None = None
+    is_overdue: bool = False  # A removal that only its grace let through.
     credentials: ApiCredentials | None = None

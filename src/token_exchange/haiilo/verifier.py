@@ -65,8 +65,6 @@ class Verifier:
         oldest = self.clock() - MAX_EVENT_AGE_SECONDS - self.leeway
         if expires_at is None and issued_at is not None and issued_at < oldest:
             raise Refusal(Reason.TOKEN_EXPIRED, "The event has no 'exp' and is over 24 hours old.")
-        if issued_at is None and expires_at and self.clock() >= expires_at + self.leeway:
-            issued_at = expires_at  # Dated by its arrival, it would end a later install.
         return LifecycleEvent(
             id=signed.fingerprint,
             kind=kind,
@@ -78,6 +76,7 @@ class Verifier:
             ),
             issued_at=issued_at,
             expires_at=expires_at,
+            is_overdue=expires_at is not None and self.clock() >= expires_at + self.leeway,
             credentials=_credentials(claims) if kind is EventKind.ACCESS_TOKEN else None,
         )
 

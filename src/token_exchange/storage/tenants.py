@@ -9,7 +9,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from token_exchange.haiilo.messages import LifecycleEvent
+from token_exchange.haiilo.messages import MAX_REMOVAL_GRACE_SECONDS, LifecycleEvent
 from token_exchange.storage.table import Item, Table, Write
 from token_exchange.storage.used_tokens import KEEP_AFTER_EXPIRY_SECONDS
 from token_exchange.tenants.state import Change, Presence, Tenant, Widget
@@ -66,7 +66,8 @@ class TenantStore:
         if event.issued_at is None:
             seen = _seen_key(event)
             if event.expires_at is not None:  # Otherwise the token is good forever; so is this.
-                seen["expires_at"] = int(event.expires_at) + KEEP_AFTER_EXPIRY_SECONDS
+                grace = MAX_REMOVAL_GRACE_SECONDS if event.kind.removes else 0
+                seen["expires_at"] = int(event.expires_at) + grace + KEEP_AFTER_EXPIRY_SECONDS
             writes.append(Write(seen))
         had_credentials = before.tenant.credentials.keys() if before.tenant else set()
         for plugin_id in had_credentials - change.tenant.credentials.keys():

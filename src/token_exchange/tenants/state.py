@@ -119,6 +119,8 @@ def _tenant_for(stored: Tenant | None, event: LifecycleEvent) -> Tenant:
 
 def _moment_of(event: LifecycleEvent, tenant: Tenant, now: float) -> int:
     if event.issued_at is None:
+        if event.is_overdue and event.expires_at:  # Dated by arrival, it would end a later install.
+            return int(event.expires_at * 1000)
         # Arrival order, even if this instance's clock is behind the last one's.
         return max(int(now * 1000), tenant.latest + 1)
     # A removal takes its second's last moment, so it wins a tie.
