@@ -37,6 +37,15 @@ def test_an_attempt_leaves_one_audit_line(function, world):
     assert function.last_metrics() == {"Issued"}
 
 
+def test_a_log_level_does_not_silence_it(world, monkeypatch):
+    monkeypatch.setenv("LOG_LEVEL", "ERROR")
+    function = world.start()
+
+    function.get("/health")
+
+    assert function.last_attempt()["route"] == "/health"
+
+
 def test_a_forgers_claims_stay_out_of_the_log(function):
     function.exchange(key=rsa_key("forger"))
 

@@ -50,7 +50,8 @@ class Audit:
     def __init__(self, service: str, stream: TextIO) -> None:
         self._service = service
         self._stream = stream
-        self._logger = Logger(service=service, stream=stream, location=None)
+        # The level is fixed, so that no variable can silence the audit line.
+        self._logger = Logger(service=service, level="INFO", stream=stream, location=None)
         # At DEBUG these print whole replies from KMS: signatures and data keys.
         for library in ("boto3", "botocore", "urllib3"):
             logging.getLogger(library).setLevel(logging.WARNING)
