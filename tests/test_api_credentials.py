@@ -2,6 +2,7 @@ import pytest
 
 from tests.support.aws_proxy import denied
 from token_exchange.backend import ApiCredentials, Outage, read_api_credentials
+from token_exchange_tools.local.emulator import Emulator
 from token_exchange_tools.simulator.haiilo import PLUGIN_ID, TENANT_ID, TENANT_URL
 
 CLIENT = {"anyName": "s3cret-value", "nested": {"scopes": ["ü"]}, "long": "x" * 6000}
@@ -120,4 +121,18 @@ def test_after_a_kms_outage_the_same_event_works(function, world, read):
 
     assert function.post("/lifecycle/access_token", token).verdict == "503 storage_unavailable"
     assert function.post("/lifecycle/access_token", token).verdict == "201"
+    assert read().client == CLIENT
+
+
+def test_credentials_under_an_earlier_key_say_what_they_need_and_then_open(function, world, read):
+    function.event("access_token", {"client": CLIENT})
+    world.start(SECRETS_KEY_ID=world.emulator.create_key("SecretsKey")).event("instance_add")
+    world.aws.inject("kms:Decrypt", denied)
+
+    with pytest.raises(Outage, match=r"kms:Decrypt.*ApiAccess") as outage:
+        read_api_credentials(
+            world.settings["TABLE_NAME"], TENANT_ID, clients=Emulator(world.aws.url).client
+        )
+
+    assert "Try again" not in outage.value.description
     assert read().client == CLIENT

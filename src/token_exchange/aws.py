@@ -24,6 +24,24 @@ CLIENT_CONFIG = Config(
 Clients = Callable[[str], Any]
 
 
+_LASTING_ERRORS = {
+    "AccessDeniedException",
+    "DisabledException",
+    "InvalidCiphertextException",
+    "KMSInvalidStateException",
+    "NotFoundException",
+    "ResourceNotFoundException",
+}
+
+
+class AwsRefused(Outage):
+    """Waiting does not end this one."""
+
+    def __init__(self, reason: Reason, failure: str) -> None:
+        super().__init__(reason, f"{failure}. The operator has to restore the right or resource.")
+        self.failure = failure
+
+
 class ConditionFailed(Exception):
     """DynamoDB did not write, because another writer came first."""
 
@@ -52,6 +70,8 @@ class AwsService:
             cause = type(error).__name__
         failure = f"{self.client.meta.service_model.service_id} {operation} failed ({cause})"
         self.report_failure(failure)
+        if cause in _LASTING_ERRORS:
+            raise AwsRefused(self.outage_reason, failure)
         raise Outage(self.outage_reason, f"{failure}. Try again.")
 
 

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from token_exchange.aws import AwsService
+from token_exchange.aws import AwsRefused, AwsService
+from token_exchange.errors import Outage
 from token_exchange.haiilo.messages import ApiCredentials
 from token_exchange.storage.table import Table, Write
 from token_exchange.storage.tenants import TenantStore, credentials_key
@@ -52,9 +53,17 @@ def unseal(
     item = table.get(credentials_key(tenant_id, plugin_id))
     if item is None:
         return None
-    data_key = kms.call(
-        "decrypt", CiphertextBlob=bytes(item["data_key"]), EncryptionContext=_context(tenant_id)
-    )
+    try:
+        data_key = kms.call(
+            "decrypt", CiphertextBlob=bytes(item["data_key"]), EncryptionContext=_context(tenant_id)
+        )
+    except AwsRefused as refused:
+        raise Outage(
+            refused.reason,
+            f"{refused.failure}. This role needs kms:Decrypt on the key that sealed them, and that "
+            "key must be enabled. If ApiAccess was off in between, it is the stack's earlier key: "
+            "see docs/operations.md.",
+        ) from None
     plain = AESGCM(data_key["Plaintext"]).decrypt(
         bytes(item["nonce"]), bytes(item["sealed"]), plugin_id.encode()
     )
