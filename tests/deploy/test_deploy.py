@@ -41,12 +41,12 @@ class Stack:
     def client(self, service):
         return self._emulator.client(service, PATIENT)
 
-    def invoke(self, *request):
+    def invoke(self, *request, expect=(200, 201)):
         reply = self.client("lambda").invoke(
             FunctionName=self.outputs["FunctionName"], Payload=json.dumps(event_for(*request))
         )
         result = json.load(reply["Payload"])
-        assert result.get("statusCode") in (200, 201), result
+        assert result.get("statusCode") in expect, result
         return json.loads(result["body"])
 
     def post(self, path, kind):
@@ -111,6 +111,16 @@ def test_an_installation_survives_an_update_and_the_stacks_deletion(stack):
         StackName=stack.name, WaiterConfig={"Delay": 1}
     )
     assert stack.client("dynamodb").scan(TableName=table)["Count"] > 0
+
+
+def test_refusals_tells_why_an_install_failed(stack):
+    token = stack.haiilo.token("install", {"pluginId": None})
+    stack.invoke("POST", "/lifecycle/install", f"token={token}".encode(), expect=(400,))
+
+    report = stack.run(*COMMAND, "refusals", "--stack", stack.name)
+
+    assert "1 x missing_claim  /lifecycle/install" in report
+    assert "The token has no 'pluginId'" in report
 
 
 def test_a_rotation_refuses_no_token(stack):

@@ -15,6 +15,6 @@ def cli() -> None:
 
 for command in (
     *(local.demo, local.dev, local.token, local.sam_local, local.events),
-    *(checks.inspect, checks.doctor, tenants.tenants, keys.keys),
+    *(checks.inspect, checks.doctor, checks.refusals, tenants.tenants, keys.keys),
 ):
     cli.add_command(command)

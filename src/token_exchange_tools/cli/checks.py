@@ -1,16 +1,21 @@
 """Commands that find out what is wrong."""
 
 import sys
+import time
+from dataclasses import asdict
 
 import click
 
 from token_exchange.text import decode_text, trim
-from token_exchange_tools.cli.output import json_option, show_steps
+from token_exchange_tools.cli.output import json_option, show_result, show_steps
 from token_exchange_tools.cli.stack_options import on_a_stack
 from token_exchange_tools.errors import ToolError
 from token_exchange_tools.operations.deployment import FILE_SETTINGS, Deployment
 from token_exchange_tools.operations.doctor import examine
 from token_exchange_tools.operations.inspection import inspect_token
+from token_exchange_tools.operations.refusals import RefusalGroup, group_refusals
+
+_MAX_GROUPS_SHOWN = 20
 
 
 @click.command()
@@ -40,3 +45,30 @@ def inspect(deployment: Deployment, token: str, as_json: bool) -> None:
 def doctor(url: str, origins: tuple[str, ...], as_json: bool) -> None:
     """Check a deployment from outside."""
     show_steps(examine(url, origins), as_json)
+
+
+@click.command()
+@click.option(
+    "--hours", type=click.IntRange(1, 24 * 731), default=24, show_default=True, help="How far back."
+)
+@on_a_stack
+def refusals(deployment: Deployment, hours: int, as_json: bool) -> None:
+    """Show what was refused lately, why, and what to do."""
+    groups = group_refusals(deployment.log_lines(time.time() - hours * 3600, "reason"))
+    texts = [_describe(group) for group in groups[:_MAX_GROUPS_SHOWN]]
+    if len(groups) > len(texts):
+        texts.append(f"--json lists {len(groups) - len(texts)} more.")
+    nothing = f"No refusals in {hours} hours. If an install failed, see docs/operations.md."
+    show_result("\n\n".join(texts) or nothing, {"refusals": list(map(asdict, groups))}, as_json)
+
+
+def _describe(group: RefusalGroup) -> str:
+    rows = {
+        "tenant": " ".join(filter(None, (group.issuer, group.tenant_id))),
+        "cause": group.description,
+        "claims": ", ".join(group.claim_names),
+        "next": group.next_step,
+        "last": f"{group.last_seen}, request {group.request_ids[-1]}",
+    }
+    title = f"{group.count} x {group.reason}  {group.route or ''}".rstrip()
+    return "\n".join([title, *(f"  {name:<8}{text}" for name, text in rows.items() if text)])

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ class Deployment:
     session: Any
     environment: Mapping[str, str]
     url: str
+    log_group: str | None = None
 
     def client(self, service: str) -> Any:
         return self.session.client(service, config=CLIENT_CONFIG)
@@ -35,6 +36,15 @@ class Deployment:
             environment[name] = _in_checkout(environment.get(name, "")) if name in files else ""
         clients = self._read_only_client if read_only else self.client
         return build_service(load_settings(environment), clients, Audit("operator", io.StringIO()))
+
+    def log_lines(self, since: float, containing: str) -> Iterator[str]:
+        if not self.log_group:
+            raise ToolError("Settings do not tell where the log is. Name the stack with --stack.")
+        pages = self.session.client("logs").get_paginator("filter_log_events")
+        for page in pages.paginate(
+            logGroupName=self.log_group, startTime=int(since * 1000), filterPattern=containing
+        ):
+            yield from (event["message"] for event in page["events"])
 
     def _read_only_client(self, service: str) -> Any:
         client = self.client(service)
@@ -60,7 +70,8 @@ def find_deployment(stack: str | None, region: str | None, profile: str | None) 
     function = session.client("lambda").get_function_configuration(
         FunctionName=outputs["FunctionName"]
     )
-    return Deployment(session, function["Environment"]["Variables"], outputs["Issuer"])
+    log_group = function.get("LoggingConfig", {}).get("LogGroup")
+    return Deployment(session, function["Environment"]["Variables"], outputs["Issuer"], log_group)
 
 
 def _in_checkout(path: str) -> str:

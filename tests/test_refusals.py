@@ -1,0 +1,30 @@
+from tests.support.world import rsa_key
+from token_exchange_tools.operations.refusals import group_refusals
+from token_exchange_tools.simulator.haiilo import TENANT_URL
+
+
+def groups_of(function):
+    return group_refusals(["START", '"reason"', *function.log.getvalue().splitlines()])
+
+
+def test_refusals_are_grouped_by_cause_and_genuine_ones_come_first(function, world):
+    for age in (100, 200):
+        function.hook("install", {"exp": world.clock.now - age})
+    for claim in ("tenantId", "pluginId"):
+        function.hook("install", {claim: None})
+    function.exchange()
+    forged = function.exchange(key=rsa_key("forger"))
+
+    *genuine, last = groups_of(function)
+
+    counts = sorted((group.reason, group.count) for group in genuine)
+    assert counts == [("missing_claim", 1), ("missing_claim", 1), ("token_expired", 2)]
+    assert (last.reason, last.request_ids) == ("bad_signature", [forged.body["request_id"]])
+
+
+def test_a_next_step_can_be_pasted_into_a_shell(function):
+    function.exchange(tenant_id="a; b")
+
+    [group] = groups_of(function)
+
+    assert group.next_step.endswith(f"tenants add 'a; b' {TENANT_URL}")
