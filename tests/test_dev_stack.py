@@ -12,6 +12,7 @@ import urllib3
 
 from tests.support.commands import cli_json, run, run_cli, serving
 from tests.support.world import verify_with_joserfc
+from token_exchange_tools.local.gateway import Gateway
 from token_exchange_tools.simulator.haiilo import FIXTURE_TENANT_ID, FIXTURE_TENANT_URL
 from token_exchange_tools.web import WebReply, WebServer, fetch
 
@@ -135,12 +136,20 @@ def test_doctor_names_a_missing_origin(dev):
     ]
 
 
+def test_doctor_tells_whether_a_sandboxed_page_gets_through(dev, world):
+    with WebServer(None) as server:
+        server.respond = Gateway(world.start(TOKEN_ISSUER=server.url).handler)
+        assert "sandbox included" in str(cli_json("doctor", server.url, "--origin", "null"))
+
+    assert "Clear PluginOrigins" in run_cli("doctor", dev.url, "--origin", "null").output
+
+
 def test_doctor_fails_a_server_that_says_yes_to_everything():
     open_to_all = {"Access-Control-Allow-Origin": "*", "Access-Control-Allow-Headers": "*"}
     with WebServer(lambda _: WebReply(200, b'{"issuer": "\\u001b[2J"}', open_to_all)) as server:
         output = run_cli("doctor", server.url).output
 
-    assert output.count("FAILED") == 5
+    assert output.count("FAILED") == 4
     assert "\x1b" not in output
 
 

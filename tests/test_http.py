@@ -162,3 +162,22 @@ def test_lifecycle_replies_carry_haiilos_code_and_message(world):
     refused = function.event("install", tenant_url="https://other.example")
     assert refused.verdict == "403 issuer_not_allowed"
     assert (refused.body["code"], refused.body["message"]) == (101, refused.description)
+
+
+def test_a_sandboxed_page_may_read_replies_and_refusals(world):
+    function = world.start()
+    asking = {"origin": "null", "access-control-request-method": "POST"}
+
+    preflight = function.request("OPTIONS", "/auth/init", headers=asking)
+
+    assert preflight.status == 200
+    assert preflight.headers["Access-Control-Allow-Headers"] == "Authorization,Content-Type"
+    for answer in (
+        preflight,
+        function.get("/health"),
+        function.get("/auth/me"),
+        function.get("/x"),
+    ):
+        assert answer.headers["Access-Control-Allow-Origin"] == "*"
+        assert "Access-Control-Allow-Credentials" not in answer.headers
+    assert world.aws.calls == []

@@ -8,7 +8,7 @@ from token_exchange.audit import Attempt
 from token_exchange.deadline import time_limit
 from token_exchange.errors import Outage, Reason, Refusal
 from token_exchange.http.body import is_form
-from token_exchange.http.replies import Reply, refusal_reply
+from token_exchange.http.replies import PREFLIGHT, Reply, refusal_reply
 from token_exchange.http.request import Request, read_request, request_id_of
 from token_exchange.http.routes import ROUTES
 from token_exchange.service import Service
@@ -45,6 +45,8 @@ def _publish_pending(service: Service) -> dict[str, Any]:
 
 def _dispatch(service: Service, request: Request, attempt: Attempt) -> Reply:
     route = ROUTES[request.path]
+    if request.method == "OPTIONS" and "access-control-request-method" in request.headers:
+        return PREFLIGHT
     if request.method != route.method:
         refusal = Refusal(Reason.METHOD_NOT_ALLOWED, f"This route takes {route.method} only.")
         return replace(_refuse(refusal, request, attempt), headers={"Allow": route.method})

@@ -55,11 +55,26 @@ class Reply:
                 "Content-Type": "application/json",
                 "Cache-Control": "no-store",
                 "X-Content-Type-Options": "nosniff",
+                # There are no cookies, so a page learns only what its own token earns it. With
+                # PluginOrigins set, the gateway replaces all CORS headers.
+                "Access-Control-Allow-Origin": "*",
+                "Access-Control-Expose-Headers": "Retry-After",
                 **self.headers,
             },
             "body": json.dumps(self.body),
             "isBase64Encoded": False,
         }
+
+
+PREFLIGHT = Reply(
+    200,
+    {},
+    {
+        "Access-Control-Allow-Methods": "GET,POST",
+        "Access-Control-Allow-Headers": "Authorization,Content-Type",
+        "Access-Control-Max-Age": "7200",
+    },
+)
 
 
 def refusal_reply(refusal: Refusal, attempt: Attempt, is_form_post: bool = False) -> Reply:

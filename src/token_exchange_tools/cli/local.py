@@ -33,7 +33,10 @@ playground_option = click.option(
     "--playground-port", type=_PORT, default=3001, show_default=True, help="The playground's port."
 )
 origin_option = click.option(
-    "--origin", "origins", multiple=True, help="A page's origin that needs CORS."
+    "--origin",
+    "origins",
+    multiple=True,
+    help="Let only these pages read replies, as PluginOrigins does.",
 )
 
 
@@ -90,7 +93,7 @@ def sam_local(
     """
     with (
         suppress(KeyboardInterrupt),
-        running_sam_local(port, origins or ["http://localhost:5173"], sam_flags) as sam,
+        running_sam_local(port, origins, sam_flags) as sam,
         running_playground(playground_port, sam.url, sam.surroundings),
     ):
         _announce(sam.url, None, sam.surroundings, as_json)

@@ -64,17 +64,21 @@ def _body_of(request: WebRequest) -> Event:
 @dataclass
 class Gateway:
     function: Callable[[Event], Event]
-    allowed_origins: set[str] = field(default_factory=set)
+    allowed_origins: set[str] = field(default_factory=set)  # PluginOrigins.
     observers: list[Callable[[WebRequest, WebReply], None]] = field(default_factory=list)
     # A Lambda instance takes one request at a time.
     _one_at_a_time: threading.Lock = field(default_factory=threading.Lock)
 
     def __call__(self, request: WebRequest) -> WebReply:
-        if request.method == "OPTIONS" and "access-control-request-method" in request.headers:
+        is_preflight = "access-control-request-method" in request.headers
+        if self.allowed_origins and request.method == "OPTIONS" and is_preflight:
             return WebReply(204, headers=self._cors_headers(request))
         with self._one_at_a_time:
             result = self.function(gateway_event(request, "localhost"))
-        headers = result["headers"] | self._cors_headers(request)
+        headers = result["headers"]
+        if self.allowed_origins:
+            others = {n: v for n, v in headers.items() if not n.startswith("Access-Control-")}
+            headers = others | self._cors_headers(request)
         reply = WebReply(result["statusCode"], result["body"].encode(), headers)
         for observe in self.observers:
             observe(request, reply)
@@ -84,7 +88,7 @@ class Gateway:
         origin = request.headers.get("origin")
         if origin not in self.allowed_origins:
             return {}
-        cors = properties_of("Api")["CorsConfiguration"]
+        _, cors, _ = properties_of("Api")["CorsConfiguration"]["Fn::If"]
         return {
             "Access-Control-Allow-Origin": origin,
             "Access-Control-Allow-Methods": ",".join(cors["AllowMethods"]),

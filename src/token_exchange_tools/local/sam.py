@@ -73,7 +73,8 @@ def running_sam_local(
         ENV_FILE.write_text(json.dumps({"Function": variables}, indent=2))
 
         command = ["sam", "local", "start-api", "--port", str(port), *flags]
-        command += ["--parameter-overrides", f"PluginOrigins={','.join(origins)}"]
+        if origins:
+            command += ["--parameter-overrides", f"PluginOrigins={','.join(origins)}"]
         # Detached, so that Ctrl-C reaches it only once: a second would cut its clean-up short.
         process = subprocess.Popen(
             command, env=surroundings.emulator.process_environment(), start_new_session=True

@@ -30,9 +30,10 @@ def examine(address: str, origins: Sequence[str]) -> Iterator[Step]:
         yield _step(
             f"CORS for {origin}",
             _allows(url, origin.rstrip("/").lower()),
-            "Browsers there cannot read the replies. Add it to PluginOrigins.",
+            "Browsers there cannot read the replies. "
+            + ("Clear PluginOrigins." if origin == "null" else "Add it to PluginOrigins."),
         )
-    yield _step("CORS closed to others", not _allows(url, _STRANGER), "Any page can read replies.")
+    yield _other_pages(url)
 
     forged = SimulatedHaiilo(new_key(2048), f"{_STRANGER}/key.json").token("init")
     reply = fetch(f"{url}/auth/init", {"token": forged})
@@ -57,6 +58,19 @@ def _jwks(url: str) -> Step:
         return Step("JWKS", False, f"HTTP {reply.status} with no usable key. {cause}")
     usable = all(key.key_id and key.algorithm_name == "RS256" for key in keys)
     return Step("JWKS", usable, ", ".join(f"{key.algorithm_name} {key.key_id}" for key in keys))
+
+
+def _other_pages(url: str) -> Step:
+    name = "CORS for other pages"
+    if _allows(url, "null"):
+        reply = fetch(f"{url}/health", headers={"Origin": "null"})
+        if reply.headers.get("access-control-allow-origin") in ("null", "*"):
+            return Step(name, True, "open to all, Haiilo's sandbox included")
+    elif not _allows(url, _STRANGER):
+        return Step(
+            name, True, "closed. If Haiilo's frame sends Origin: null, clear PluginOrigins."
+        )
+    return Step(name, False, "Open, but not to Origin: null. Does a proxy change the headers?")
 
 
 def _allows(url: str, origin: str) -> bool:

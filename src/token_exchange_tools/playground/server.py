@@ -91,7 +91,7 @@ class Playground:
                 url = f"{self._service_url}/lifecycle/{order.kind}"
                 return WebReply.of_json({"status": post_token(url, self._sign(order)).status})
             case "POST", "/api/allow-origin":
-                if self._gateway:
+                if self._gateway and self._gateway.allowed_origins:
                     self._gateway.allowed_origins.add(str(_json_of(request)))
                 return WebReply.of_json({})
         return _problem("No such route.", 404)
