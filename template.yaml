@@ -2,22 +2,25 @@ AWSTemplateFormatVersion: "2010-09-09"
 Transform: AWS::Serverless-2016-10-31
 Description: Verifies the tokens that Haiilo gives a plug-in, and issues backend tokens signed by KMS.
 
+# The patterns make a bad value fail the deploy, not the function's start. Seconds are strings,
+# because a Number takes 900.0. No list may end in a comma: that is what is left of "a, b" in a shell.
 Parameters:
-  # The two that every stack needs.
+  # Who may call.
   AllowedIssuers:
     Type: String
     Description: >-
       Your customers' Haiilo addresses, comma-separated, like https://acme.haiilo.app.
       A * stands for one DNS label. Cloud tenants are on haiilo.app, coyocloud.com or their own domain.
-    AllowedPattern: '^( *https://((\*|[\w-]+)\.)*[\w-]+\.[\w-]+(:\d{1,5})?/? *(,|$))+$'
-    ConstraintDescription: must be https:// origins with no path, separated by commas
+    AllowedPattern: '^(?!.*, *$)( *https://((\*|[\w-]{1,63})\.){0,14}[\w-]{1,63}\.[\w-]{1,63}(:([1-9]\d{0,3}|[1-5]\d{4}|6[0-4]\d{3}|65[0-4]\d\d|655[0-2]\d|6553[0-5]))?/? *(,|$))+$'
+    ConstraintDescription: must be https:// origins with no path, separated by commas without spaces
   PluginOrigins:
-    Type: CommaDelimitedList
+    Type: String
     Description: >-
-      Where your plug-in's pages are served from, comma-separated, like https://plugin.example.com.
-      Browsers let only these read the service's replies.
-    AllowedPattern: '^(https://[a-z0-9.-]+|http://(localhost|127\.0\.0\.1))(:\d{1,5})?$'
-    ConstraintDescription: must be origins in lower case, with no * and no slash at the end
+      Best left empty, which lets any page read the replies: the token is the proof. A list, like
+      https://plugin.example.com, shuts out all other origins, and the null of a sandboxed frame.
+    Default: ""
+    AllowedPattern: '^(?!.*, *$)( *(https://[a-z0-9.-]+|http://(localhost|127\.0\.0\.1))(:\d{1,5})? *(,|$))*$'
+    ConstraintDescription: must be origins in lower case, with no * and no slash or comma at the end
 
   # The backend token.
   TokenAudience:
@@ -29,14 +32,14 @@ Parameters:
     Type: String
     Description: Claims to copy from the init token, like ctx.userName,cfg.*,email=ctx.userEmail.
     Default: ""
-    AllowedPattern: '^( *(?!(iss|aud|sub|client_id|iat|exp|nbf|jti|tenant_id|tenant_url|scope|scp) *(=|,|$))([\w.:/-]+\.\*|([\w.:/-]+ *= *)?[\w.:/-]+) *(,|$))*$'
-    ConstraintDescription: must be names, prefix.* or new=old, and no claim of the token's own
+    AllowedPattern: '^(?!.*, *$)(?!(?:.*,)? *(([\w.:/-]+)(?: *= *[^, ]+)?) *,(?:.*,)? *(?!\1 *(?:,|$))\2 *(?:=|,|$))( *(?!(iss|aud|sub|client_id|iat|exp|nbf|jti|tenant_id|tenant_url|scope|scp) *(=|,|$))([\w.:/-]+\.\*|([\w.:/-]+ *= *)?[\w.:/-]+) *(,|$))*$'
+    ConstraintDescription: must be names, prefix.* or new=old, separated by commas without spaces, with no target twice and no claim of the token's own
   TokenTtlSeconds:
-    Type: Number
+    Type: String
     Description: How long a backend token is valid. It cannot be withdrawn before then.
-    Default: 900
-    MinValue: 60
-    MaxValue: 3600
+    Default: "900"
+    AllowedPattern: '^([6-9]\d|[1-9]\d\d|[12]\d{3}|3[0-5]\d\d|3600)$'
+    ConstraintDescription: must be whole seconds from 60 to 3600
   TokenType:
     Type: String
     Description: The typ header. Choose at+jwt for a back end that insists on RFC 9068.
@@ -63,29 +66,29 @@ Parameters:
     Default: "true"
     AllowedValues: ["true", "false"]
   InstallationCacheSeconds:
-    Type: Number
+    Type: String
     Description: How long an instance remembers that a tenant is installed.
-    Default: 10
-    MinValue: 0
-    MaxValue: 3600
+    Default: "10"
+    AllowedPattern: '^([0-2]?\d{1,3}|3[0-5]\d\d|3600)$'
+    ConstraintDescription: must be whole seconds from 0 to 3600
   ClockLeewaySeconds:
-    Type: Number
+    Type: String
     Description: How far Haiilo's clock may differ from ours.
-    Default: 30
-    MinValue: 0
-    MaxValue: 300
+    Default: "30"
+    AllowedPattern: '^([0-2]?\d{1,2}|300)$'
+    ConstraintDescription: must be whole seconds from 0 to 300
   RemovalGraceSeconds:
-    Type: Number
+    Type: String
     Description: How long after its expiry an uninstall or a widget's removal is still taken.
-    Default: 3600
-    MinValue: 0
-    MaxValue: 604800
+    Default: "3600"
+    AllowedPattern: '^([0-5]?\d{1,5}|60[0-3]\d{3}|604[0-7]\d\d|604800)$'
+    ConstraintDescription: must be whole seconds from 0 to 604800
   JkuHosts:
     Type: String
     Description: Origins that keys may be downloaded from. Whoever runs one can sign in as anyone.
     Default: https://plugins.coyoapp.com,https://certificates.plugins.coyoapp.com
-    AllowedPattern: '^( *https://[\w-]+(\.[\w-]+)*(:\d{1,5})?/? *(,|$))+$'
-    ConstraintDescription: must be https:// origins with no path and no *, separated by commas
+    AllowedPattern: '^(?!.*, *$)( *https://[\w-]{1,63}(\.[\w-]{1,63}){0,15}(:([1-9]\d{0,3}|[1-5]\d{4}|6[0-4]\d{3}|65[0-4]\d\d|655[0-2]\d|6553[0-5]))?/? *(,|$))+$'
+    ConstraintDescription: must be https:// origins with no path and no *, separated by commas without spaces
   JkuCaBundle:
     Type: String
     Description: A PEM file in src/config/ that replaces the system's CAs, like config/ca.pem.
@@ -102,28 +105,30 @@ Parameters:
     Default: "false"
     AllowedValues: ["true", "false"]
   KeyCacheSeconds:
-    Type: Number
+    Type: String
     Description: How long a downloaded key is used without asking its host again.
-    Default: 3600
-    MinValue: 0
-    MaxValue: 604800
+    Default: "3600"
+    AllowedPattern: '^([0-5]?\d{1,5}|60[0-3]\d{3}|604[0-7]\d\d|604800)$'
+    ConstraintDescription: must be whole seconds from 0 to 604800
   KeyStaleSeconds:
-    Type: Number
+    Type: String
     Description: How much longer it is used while its host is down.
-    Default: 86400
-    MinValue: 0
-    MaxValue: 2592000
+    Default: "86400"
+    AllowedPattern: '^([01]?\d{1,6}|2[0-4]\d{5}|25[0-8]\d{4}|259[01]\d{3}|2592000)$'
+    ConstraintDescription: must be whole seconds from 0 to 2592000
   KeyRefetchSeconds:
-    Type: Number
+    Type: String
     Description: The least time between two downloads of one key.
-    Default: 10
-    MinValue: 0
-    MaxValue: 86400
+    Default: "10"
+    AllowedPattern: '^([0-7]?\d{1,4}|8[0-5]\d{3}|86[0-3]\d\d|86400)$'
+    ConstraintDescription: must be whole seconds from 0 to 86400
 
   # For your back end.
   EventBusName:
     Type: String
-    Description: An existing EventBridge bus, like default, to tell of lifecycle events.
+    Description: >-
+      The EventBridge bus to tell of lifecycle events: default, or a Classic custom bus in this
+      account and region.
     Default: ""
     AllowedPattern: '^[\w.-]{0,256}$'
   ApiAccess:
@@ -183,6 +188,7 @@ Conditions:
   SignsWithA: !Or [!Equals [!Ref SigningKeys, A], !Equals [!Ref SigningKeys, A-publish-B]]
   PublishesA: !Equals [!Ref SigningKeys, B-publish-A]
   PublishesB: !Equals [!Ref SigningKeys, A-publish-B]
+  HasPluginOrigins: !Not [!Equals [!Ref PluginOrigins, ""]]
   HasEventBus: !Not [!Equals [!Ref EventBusName, ""]]
   HasApiAccess: !Equals [!Ref ApiAccess, "true"]
   HasTokenIssuer: !Not [!Equals [!Ref TokenIssuer, ""]]
@@ -191,10 +197,11 @@ Conditions:
   HasDashboard: !Equals [!Ref Dashboard, "true"]
 
 Resources:
-  # The table and the keys outlive the stack. Renaming one here would replace it with an empty one.
+  # The table and the keys outlive the stack, unless the deploy that made them fails. Renaming one
+  # here would replace it with an empty one.
   Table:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       BillingMode: PAY_PER_REQUEST
@@ -210,7 +217,7 @@ Resources:
   SigningKeyA:
     Type: AWS::KMS::Key
     Condition: HasKeyA
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       Description: !Sub Signs the backend tokens of ${AWS::StackName} (A)
@@ -220,7 +227,7 @@ Resources:
   SigningKeyB:
     Type: AWS::KMS::Key
     Condition: HasKeyB
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       Description: !Sub Signs the backend tokens of ${AWS::StackName} (B)
@@ -230,7 +237,7 @@ Resources:
   SecretsKey:
     Type: AWS::KMS::Key
     Condition: HasApiAccess
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       Description: !Sub Encrypts the Haiilo API credentials of ${AWS::StackName}
@@ -241,24 +248,29 @@ Resources:
   Api:
     Type: AWS::Serverless::HttpApi
     Properties:
-      CorsConfiguration:
-        AllowOrigins: !Ref PluginOrigins
-        AllowMethods: [GET, POST]
-        AllowHeaders: [Authorization, Content-Type]
-        ExposeHeaders: [Retry-After]
-        MaxAge: 7200
+      # Without this the function answers CORS itself, because the gateway's may not serve null.
+      CorsConfiguration: !If
+        - HasPluginOrigins
+        - AllowOrigins: !Split [",", !Join ["", !Split [" ", !Ref PluginOrigins]]]
+          AllowMethods: [GET, POST]
+          AllowHeaders: [Authorization, Content-Type]
+          ExposeHeaders: [Retry-After]
+          MaxAge: 7200
+        - !Ref AWS::NoValue
       DefaultRouteSettings:
         ThrottlingRateLimit: !Ref RequestsPerSecond
         ThrottlingBurstLimit: !Ref RequestBurst
       AccessLogSettings:
         DestinationArn: !GetAtt AccessLogGroup.Arn
         # The route, not the path or a header: those could hold a token.
-        Format: '{"request_id":"$context.requestId","route":"$context.routeKey","status":"$context.status"}'
+        Format: '{"request_id":"$context.requestId","route":"$context.routeKey","status":"$context.status","gateway_error":"$context.error.message","integration_error":"$context.integrationErrorMessage"}'
 
   Function:
     Type: AWS::Serverless::Function
     Metadata:
       BuildMethod: makefile
+      # So that no instance publishes before the bus is known to exist.
+      WaitsFor: !If [HasEventBus, !Ref EventBusExists, nothing]
     Properties:
       CodeUri: src/
       Handler: token_exchange.app.handler
@@ -334,13 +346,16 @@ Resources:
         Health:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: /health }
-        # For paths that end in a slash. Not ANY or $default, which would swallow CORS preflights.
+        # For paths that end in a slash, and so that the log shows a wrong one.
         OtherGet:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: "/{proxy+}" }
         OtherPost:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: "/{proxy+}" }
+        Preflight:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: OPTIONS, Path: "/{proxy+}" }
         PublishPending:
           Type: Schedule
           Properties:
@@ -393,6 +408,28 @@ Resources:
                   Resource: !GetAtt Table.Arn
                 - !Ref AWS::NoValue
 
+  # A rotation's last step changes the role before the function, which still publishes the old key.
+  # These repeat that one right, and CloudFormation deletes a resource only after all updates.
+  PublishKeyA:
+    Type: AWS::IAM::Policy
+    Condition: HasKeyA
+    Properties:
+      PolicyName: publish-key-a
+      Roles: [!Ref FunctionRole]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement: [{ Effect: Allow, Action: ["kms:GetPublicKey"], Resource: !GetAtt SigningKeyA.Arn }]
+
+  PublishKeyB:
+    Type: AWS::IAM::Policy
+    Condition: HasKeyB
+    Properties:
+      PolicyName: publish-key-b
+      Roles: [!Ref FunctionRole]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement: [{ Effect: Allow, Action: ["kms:GetPublicKey"], Resource: !GetAtt SigningKeyB.Arn }]
+
   LogGroup:
     Type: AWS::Logs::LogGroup
     Properties:
@@ -400,8 +437,23 @@ Resources:
 
   AccessLogGroup:
     Type: AWS::Logs::LogGroup
+    UpdateReplacePolicy: Retain # A stack whose group had another name keeps what is in it.
+    DeletionPolicy: Delete
     Properties:
+      # Groups outside this prefix fill up one policy of the account's, and then the deploy fails.
+      LogGroupName: !Sub /aws/vendedlogs/apigateway/${AWS::StackName}
       RetentionInDays: !Ref LogRetentionDays
+
+  # EventBridge answers 200 to events for a bus that does not exist, and drops them. It does refuse
+  # a rule on such a bus, so this one makes a wrong name fail the deploy.
+  EventBusExists:
+    Type: AWS::Events::Rule
+    Condition: HasEventBus
+    Properties:
+      Description: !Sub Does nothing. Proves to ${AWS::StackName} that this bus exists.
+      EventBusName: !Ref EventBusName
+      EventPattern: { source: [haiilo-token-exchange] }
+      State: DISABLED
 
   # For your back end's role.
   ReadCredentialsPolicy:

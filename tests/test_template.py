@@ -3,12 +3,13 @@
 import json
 import re
 from dataclasses import replace
+from itertools import product
 
 import pytest
 import yaml
 
 from tests.support.aws_proxy import denied
-from tests.support.cloudformation import REQUIRED, resolve
+from tests.support.cloudformation import REQUIRED, resolve, transformed
 from tests.support.commands import ROOT
 from tests.support.world import SCHEDULE
 from token_exchange.audit import METRICS_NAMESPACE
@@ -16,7 +17,7 @@ from token_exchange.errors import Reason
 from token_exchange.haiilo.messages import EventKind
 from token_exchange.http.gateway import REQUEST_SECONDS
 from token_exchange.http.routes import ROUTES
-from token_exchange.settings import load_settings
+from token_exchange.settings import SettingError, load_settings
 from token_exchange_tools.local.events import write_events
 from token_exchange_tools.local.template import load_template, properties_of, routes
 
@@ -24,10 +25,23 @@ CODE_ROUTES = {(route.method, path) for path, route in ROUTES.items()}
 PARAMETERS = load_template()["Parameters"]
 RESOURCES = load_template()["Resources"]
 VARIABLES = properties_of("Function")["Environment"]["Variables"]
+DEFAULT_ENVIRONMENT = resolve(VARIABLES)
 
 
-def test_the_template_has_every_route_and_leaves_preflights_to_the_gateway():
-    assert set(routes()) == CODE_ROUTES | {("GET", "/{proxy+}"), ("POST", "/{proxy+}")}
+def test_the_template_has_every_route_and_passes_preflights_on():
+    assert set(routes()) == CODE_ROUTES | {(m, "/{proxy+}") for m in ("GET", "POST", "OPTIONS")}
+
+
+def test_the_gateway_answers_cors_only_for_a_list_of_origins():
+    def cors_for(**parameters):
+        body = transformed(**parameters)["Api"]["Properties"]["Body"]
+        return resolve([body["x-amazon-apigateway-cors"]], **parameters)
+
+    [listed] = cors_for(PluginOrigins="https://a.example, http://localhost:5173")
+
+    assert cors_for() == []
+    assert listed["allowOrigins"] == ["https://a.example", "http://localhost:5173"]
+    assert listed["allowHeaders"] == ["Authorization", "Content-Type"]
 
 
 def test_the_openapi_document_has_every_route_and_reason():
@@ -114,6 +128,64 @@ def test_a_typo_fails_at_deploy(name, good, typos):
     assert [typo for typo in typos if re.fullmatch(pattern, typo)] == []
 
 
+@pytest.mark.parametrize(
+    ("name", "item"),
+    [
+        *[(name, "https://a.example") for name in ("AllowedIssuers", "PluginOrigins", "JkuHosts")],
+        ("TokenClaims", "ctx.userName"),
+    ],
+)
+def test_a_list_that_the_shell_cut_off_fails_at_deploy(name, item):
+    pattern = PARAMETERS[name]["AllowedPattern"]
+
+    assert re.fullmatch(pattern, f"{item}, {item}")
+    for cut_off in (f"{item},", f"{item}, ", f"{item},{item},", f",{item}"):
+        assert not re.fullmatch(pattern, cut_off)
+
+
+def deploys(name, value):
+    return re.fullmatch(PARAMETERS[name]["AllowedPattern"], value, re.ASCII) is not None
+
+
+def starts(name, value):
+    [variable] = [key for key in VARIABLES if VARIABLES[key] == {"Ref": name}]
+    try:
+        return bool(load_settings(DEFAULT_ENVIRONMENT | {variable: value}))
+    except SettingError:
+        return False
+
+
+@pytest.mark.parametrize("name", [name for name in PARAMETERS if name.endswith("Seconds")])
+def test_seconds_deploy_exactly_if_the_function_starts_with_them(name):
+    most = PARAMETERS[name]["ConstraintDescription"].split()[-1]
+    # Each digit of the limit, moved in every way, with the lowest and highest digits after it.
+    edges = {
+        str(int(f"{most[:place]}{digit}".ljust(len(most), rest)) + step)
+        for place, digit, rest, step in product(range(len(most)), range(10), "09", (0, 1))
+    }
+
+    for value in (*edges, "59", "60", "90.0", "90.5", "9e1", "+90", "-1", "1,000"):
+        assert deploys(name, value) == starts(name, value), value
+
+
+@pytest.mark.parametrize("name", ["AllowedIssuers", "JkuHosts"])
+def test_origins_deploy_exactly_if_the_function_starts_with_them(name):
+    ports = (0, 1, 9999, 59999, 64999, 65499, 65529, 65535, 65536, 65540, 65600, 66000, 70000)
+    hosts = [f"a.example:{port}" for port in ports]
+    hosts += [f"{'a' * size}.example" for size in (63, 64)] + ["a." * n + "b" for n in (15, 16)]
+
+    for host in hosts:
+        assert deploys(name, f"https://{host}") == starts(name, f"https://{host}"), host
+
+
+def test_claims_deploy_exactly_if_the_function_starts_with_them():
+    entries = ["a", "ab", "a=x", "a=xy", "b = a", "ba=x", "a.*", "sub=a", "b=sub"]
+
+    for chosen in product(entries, repeat=3):
+        value = ", ".join(chosen)
+        assert deploys("TokenClaims", value) == starts("TokenClaims", value), value
+
+
 def permissions_used(world, resources):
     used = set()
     for call in world.aws.calls:
@@ -179,11 +251,46 @@ def test_at_each_stage_of_a_rotation_the_role_may_use_exactly_the_keys_in_use(st
     assert {key for action, key in granted if action == "kms:GetPublicKey"} == in_use
 
 
+@pytest.mark.parametrize("key", "AB")
+def test_a_retired_key_can_be_published_until_the_update_has_ended(key):
+    policy = RESOURCES[f"PublishKey{key}"]
+
+    granted = resolve(policy["Properties"], SigningKeys=key)
+
+    assert policy["Condition"] == RESOURCES[f"SigningKey{key}"]["Condition"]
+    assert granted["Roles"] == ["FunctionRole"]
+    assert granted["PolicyDocument"]["Statement"] == [
+        {"Effect": "Allow", "Action": ["kms:GetPublicKey"], "Resource": f"SigningKey{key}"}
+    ]
+
+
+def test_the_access_log_needs_no_shared_policy_keeps_its_past_and_explains_errors():
+    group, settings = RESOURCES["AccessLogGroup"], properties_of("Api")["AccessLogSettings"]
+
+    assert resolve(group["Properties"])["LogGroupName"].startswith("/aws/vendedlogs/")
+    assert group["UpdateReplacePolicy"] == "Retain"
+    assert "$context.integrationErrorMessage" in json.loads(settings["Format"]).values()
+
+
+def test_the_bus_has_to_take_a_rule():
+    rule = resolve(RESOURCES["EventBusExists"], EventBusName="mine")
+
+    assert (rule["Type"], rule["Properties"]["EventBusName"]) == ("AWS::Events::Rule", "mine")
+
+
+def test_the_example_api_is_not_deployed_without_its_authorizer():
+    api = transformed("examples/plugin/api/template.yaml")["Api"]["Properties"]
+
+    assert api["FailOnWarnings"] is True
+    assert api["Body"]["paths"]["/hello"]["get"]["security"] == [{"BackendToken": []}]
+
+
 def test_what_users_store_keeps_its_name_and_shape_and_outlives_the_stack():
     kept = {
         name: resource["Properties"]
         for name, resource in RESOURCES.items()
-        if resource.get("DeletionPolicy") == resource.get("UpdateReplacePolicy") == "Retain"
+        if resource.get("DeletionPolicy") == "RetainExceptOnCreate"
+        and resource.get("UpdateReplacePolicy") == "Retain"
     }
 
     assert kept["Table"]["KeySchema"] == [

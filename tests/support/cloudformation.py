@@ -1,10 +1,16 @@
 """Enough of CloudFormation's intrinsic functions to see what the template gives for parameters."""
 
+import os
 import re
+from unittest.mock import patch
 
-from token_exchange_tools.local.template import load_template
+from samtranslator.parser.parser import Parser
+from samtranslator.translator.translator import Translator
 
-REQUIRED = {"AllowedIssuers": "https://a.example", "PluginOrigins": "https://plugin.example"}
+from tests.support.commands import ROOT
+from token_exchange_tools.local.template import load_template, parse_template
+
+REQUIRED = {"AllowedIssuers": "https://a.example"}
 _ABSENT = object()
 
 
@@ -32,6 +38,10 @@ def resolve(node, **overrides):
                 return re.sub(r"\$\{(.+?)\}", lambda match: walk({"Ref": match[1]}), text)
             case {"Fn::If": [condition, then, otherwise]}:
                 return walk(then if holds(condition) else otherwise)
+            case {"Fn::Split": [separator, text]}:
+                return walk(text).split(separator)
+            case {"Fn::Join": [separator, parts]}:
+                return separator.join(walk(parts))
             case {"Fn::Equals": [one, other]}:
                 return walk(one) == walk(other)
             case {"Fn::Not": [operand]}:
@@ -47,3 +57,13 @@ def resolve(node, **overrides):
         return node
 
     return walk(node)
+
+
+def transformed(path="template.yaml", **parameters):
+    """The resources that SAM hands to CloudFormation."""
+    template = parse_template(ROOT / path)
+    for resource in template["Resources"].values():
+        if "CodeUri" in resource["Properties"]:
+            resource["Properties"]["CodeUri"] = "s3://bucket/key"
+    with patch.dict(os.environ, AWS_DEFAULT_REGION="eu-central-1"):
+        return Translator({}, Parser()).translate(template, parameters)["Resources"]

@@ -6,18 +6,24 @@ Parameters:
   Issuer:
     Type: String
     Description: The token exchange's Issuer output.
+    AllowedPattern: '^https://\S*[^/\s]$'
+    ConstraintDescription: must be an https:// URL with no slash at the end
   Audience:
     Type: String
     Description: The token exchange's Audience output.
     Default: plugin-backend
   PluginOrigin:
     Type: String
-    Description: Where the plug-in's page is served from.
+    Description: Where the plug-in's page is served from. A sandboxed frame has no origin, and needs *.
+    Default: "*"
 
 Resources:
   Api:
     Type: AWS::Serverless::HttpApi
     Properties:
+      # If the issuer's discovery document cannot be fetched, the gateway only warns, and leaves out
+      # the authorizer and its routes.
+      FailOnWarnings: true
       Auth:
         DefaultAuthorizer: BackendToken
         Authorizers:
