@@ -138,7 +138,7 @@ def test_without_a_bus_nothing_piles_up(world):
 
 def test_features_that_are_off_are_not_loaded_at_start_up(world):
     program = "import sys, token_exchange.app; print(*sys.modules)"
-    optional = {"token_exchange.storage.outbox", "token_exchange.storage.credentials"}
+    optional = {"token_exchange.tenants.outbox", "token_exchange.tenants.credentials"}
 
     def loaded(**settings):
         environment = world.process_environment(**settings)

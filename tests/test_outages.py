@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.support.aws_proxy import applied_but_denied, denied, lose_reply, server_error
-from token_exchange.deadline import finish_within, time_limit
+from token_exchange.core.deadline import finish_within, time_limit
 from token_exchange_tools.web import WebReply
 
 

@@ -10,10 +10,10 @@ from urllib3.util import parse_url
 
 from tests.support.keys import pem_of, wrapper_of
 from tests.support.world import JSON, rsa_key, token_body
-from token_exchange.errors import Refusal
+from token_exchange.core.errors import Refusal
+from token_exchange.core.jws import PublicKey, parse_token
 from token_exchange.http.body import read_fields
 from token_exchange.http.request import Request
-from token_exchange.jws import PublicKey, parse_token
 from token_exchange.keys.documents import parse_key_document
 from token_exchange.keys.whitelist import check_jku
 from token_exchange_tools.simulator.haiilo import SimulatedHaiilo

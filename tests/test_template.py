@@ -12,8 +12,8 @@ from tests.support.aws_proxy import denied
 from tests.support.cloudformation import REQUIRED, resolve, transformed
 from tests.support.commands import ROOT
 from tests.support.world import SCHEDULE
-from token_exchange.audit import METRICS_NAMESPACE
-from token_exchange.errors import Reason
+from token_exchange.core.audit import METRICS_NAMESPACE
+from token_exchange.core.errors import Reason
 from token_exchange.haiilo.messages import EventKind
 from token_exchange.http.gateway import REQUEST_SECONDS
 from token_exchange.http.routes import ROUTES

@@ -3,7 +3,7 @@ from itertools import count
 import pytest
 
 from tests.support.world import rsa_key
-from token_exchange.errors import Reason, Refusal
+from token_exchange.core.errors import Reason, Refusal
 from token_exchange.keys.whitelist import check_jku
 from token_exchange.settings import load_settings
 

@@ -12,8 +12,8 @@ try:
 
     import boto3
 
-    from token_exchange.audit import Audit
-    from token_exchange.aws import CLIENT_CONFIG
+    from token_exchange.aws.calls import CLIENT_CONFIG
+    from token_exchange.core.audit import Audit
     from token_exchange.http.gateway import handle
     from token_exchange.service import build_service
     from token_exchange.settings import load_settings

@@ -6,11 +6,11 @@ from typing import Any
 
 import boto3
 
-from token_exchange.aws import CLIENT_CONFIG, AwsService, Clients
-from token_exchange.errors import Outage, Reason
+from token_exchange.aws.calls import CLIENT_CONFIG, AwsService, Clients
+from token_exchange.aws.table import Table
+from token_exchange.core.errors import Outage, Reason
 from token_exchange.haiilo.messages import ApiCredentials
-from token_exchange.storage.credentials import unseal
-from token_exchange.storage.table import Table
+from token_exchange.tenants.credentials import unseal
 
 __all__ = ["ApiCredentials", "Outage", "read_api_credentials"]
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from token_exchange.audit import Attempt
-from token_exchange.deadline import in_background
-from token_exchange.errors import Outage
+from token_exchange.core.audit import Attempt
+from token_exchange.core.deadline import in_background
+from token_exchange.core.errors import Outage
+from token_exchange.haiilo.used_tokens import TokenUse, UsedTokens
 from token_exchange.haiilo.verifier import Verifier
-from token_exchange.storage.used_tokens import TokenUse, UsedTokens
 from token_exchange.tenants.admission import Admission
 from token_exchange.tokens.claims import TokenPolicy
 from token_exchange.tokens.signer import Signer

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from token_exchange.audit import Attempt
-from token_exchange.errors import Reason, Refusal
+from token_exchange.core.audit import Attempt
+from token_exchange.core.errors import Reason, Refusal
+from token_exchange.core.jws import Claims, check_validity_period, parse_token
 from token_exchange.haiilo.verifier import check_issuer
-from token_exchange.jws import Claims, check_validity_period, parse_token
 from token_exchange.settings import Settings
 from token_exchange.tenants.admission import Admission
 from token_exchange.tokens.claims import OWN_CLAIMS
-from token_exchange.tokens.keys import SigningKeys
+from token_exchange.tokens.signing_keys import SigningKeys
 
 
 @dataclass(frozen=True)

@@ -6,19 +6,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from token_exchange.audit import Attempt
-from token_exchange.aws import ConditionFailed
-from token_exchange.errors import Outage, Reason, Refusal
+from token_exchange.aws.calls import ConditionFailed
+from token_exchange.core.audit import Attempt
+from token_exchange.core.errors import Outage, Reason, Refusal
 from token_exchange.haiilo.messages import EventKind, LifecycleEvent
 from token_exchange.haiilo.verifier import Verifier
-from token_exchange.storage.tenants import TenantStore
 from token_exchange.tenants.admission import Admission
 from token_exchange.tenants.announcements import announcement_of
 from token_exchange.tenants.state import apply_event
+from token_exchange.tenants.store import TenantStore
 
 if TYPE_CHECKING:
-    from token_exchange.storage.credentials import Vault
-    from token_exchange.storage.outbox import Outbox
+    from token_exchange.tenants.credentials import Vault
+    from token_exchange.tenants.outbox import Outbox
 
 MAX_WRITE_ATTEMPTS = 25
 

@@ -5,24 +5,24 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from token_exchange.audit import Audit
-from token_exchange.aws import AwsService, Clients
-from token_exchange.errors import Reason
+from token_exchange.aws.calls import AwsService, Clients
+from token_exchange.aws.table import Table
+from token_exchange.core.audit import Audit
+from token_exchange.core.errors import Reason
 from token_exchange.exchange import Exchange
+from token_exchange.haiilo.used_tokens import UsedTokens
 from token_exchange.haiilo.verifier import Verifier
 from token_exchange.identity import Identity
 from token_exchange.keys.cache import KeyCache, KeyTimes
 from token_exchange.keys.download import download_keys
+from token_exchange.keys.store import KeyStore
 from token_exchange.lifecycle import Lifecycle
 from token_exchange.settings import Settings
-from token_exchange.storage.keys import KeyStore
-from token_exchange.storage.table import Table
-from token_exchange.storage.tenants import TenantStore
-from token_exchange.storage.used_tokens import UsedTokens
 from token_exchange.tenants.admission import Admission
+from token_exchange.tenants.store import TenantStore
 from token_exchange.tokens.claims import TokenPolicy
-from token_exchange.tokens.keys import SigningKeys
 from token_exchange.tokens.signer import Signer
+from token_exchange.tokens.signing_keys import SigningKeys
 
 
 @dataclass(frozen=True)
@@ -74,13 +74,13 @@ def build_service(
     # Features that are off cost the start-up neither an import nor a client.
     vault = outbox = None
     if settings.secrets_key_id:
-        from token_exchange.storage.credentials import Vault
+        from token_exchange.tenants.credentials import Vault
 
         vault = Vault(
             replace(kms, outage_reason=Reason.STORAGE_UNAVAILABLE), settings.secrets_key_id
         )
     if settings.event_bus_name:
-        from token_exchange.storage.outbox import Outbox
+        from token_exchange.tenants.outbox import Outbox
 
         events = AwsService(clients("events"), Reason.STORAGE_UNAVAILABLE, audit.outside_failure)
         outbox = Outbox(table, events, settings.event_bus_name, audit)

@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+from token_exchange.core.origins import OriginPatterns, canonical_origin
+from token_exchange.core.text import decode_text, trim
 from token_exchange.haiilo.messages import MAX_REMOVAL_GRACE_SECONDS
 from token_exchange.keys.download import tls_trusting
 from token_exchange.keys.pinned import Pin, built_in_pins, parse_pins
-from token_exchange.origins import OriginPatterns, canonical_origin
-from token_exchange.text import decode_text, trim
 from token_exchange.tokens.claims import ClaimRule, parse_claim_rules
 
 T = TypeVar("T")

@@ -7,7 +7,7 @@ token's from its developer docs. If a live tenant shows others, this file is the
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from token_exchange.jws import Claims
+from token_exchange.core.jws import Claims
 
 INIT_SUBJECT = "init"
 INIT_TENANT_CLAIM = "ctx.tenantId"

@@ -3,21 +3,21 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
-from token_exchange.audit import Attempt
-from token_exchange.errors import Reason, Refusal, quoted
-from token_exchange.haiilo import messages
-from token_exchange.haiilo.messages import ApiCredentials, EventKind, LifecycleEvent, VerifiedInit
-from token_exchange.jws import (
+from token_exchange.core.audit import Attempt
+from token_exchange.core.errors import Reason, Refusal, quoted
+from token_exchange.core.jws import (
     Claims,
     UnverifiedToken,
     check_validity_period,
     parse_token,
     time_claim,
 )
+from token_exchange.core.origins import OriginPatterns, canonical_origin
+from token_exchange.haiilo import messages
+from token_exchange.haiilo.messages import ApiCredentials, EventKind, LifecycleEvent, VerifiedInit
 from token_exchange.keys.cache import KeyCache
 from token_exchange.keys.pinned import Pin, pinned_keys
 from token_exchange.keys.whitelist import check_jku
-from token_exchange.origins import OriginPatterns, canonical_origin
 
 # For an event without `exp`: long enough for Haiilo's retries, and not forever.
 MAX_EVENT_AGE_SECONDS = 24 * 3600

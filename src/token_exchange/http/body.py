@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import parse_qsl
 
-from token_exchange.errors import Reason, Refusal
+from token_exchange.core.errors import Reason, Refusal
+from token_exchange.core.text import decode_text, parse_json, trim
 from token_exchange.http.request import Request
-from token_exchange.text import decode_text, parse_json, trim
 
 MAX_BODY_BYTES = 256 * 1024
 _MAX_FORM_FIELDS = 1000

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from token_exchange.audit import Attempt
-from token_exchange.deadline import time_limit
-from token_exchange.errors import Outage, Reason, Refusal
+from token_exchange.core.audit import Attempt
+from token_exchange.core.deadline import time_limit
+from token_exchange.core.errors import Outage, Reason, Refusal
 from token_exchange.http.body import is_form
 from token_exchange.http.replies import PREFLIGHT, Reply, refusal_reply
 from token_exchange.http.request import Request, read_request, request_id_of

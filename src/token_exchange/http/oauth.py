@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from token_exchange.errors import Reason, Refusal, quoted
+from token_exchange.core.errors import Reason, Refusal, quoted
 from token_exchange.http.body import Fields
 
 PATH = "/oauth/token"

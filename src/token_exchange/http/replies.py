@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from token_exchange.audit import Attempt
-from token_exchange.errors import Outage, Reason, Refusal
+from token_exchange.core.audit import Attempt
+from token_exchange.core.errors import Outage, Reason, Refusal
 from token_exchange.http import oauth
 from token_exchange.http.haiilo_replies import haiilo_fields
 

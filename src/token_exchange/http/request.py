@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from token_exchange.errors import Reason, Refusal
+from token_exchange.core.errors import Reason, Refusal
 
 _BASE_PATH = re.compile(r"(/[\w$.+!*'()~-]{1,128}){0,8}", re.ASCII)
 _WORD = re.compile(r"\.?[A-Za-z][a-z_-]{0,29}(\.json)?|v[0-9]|")

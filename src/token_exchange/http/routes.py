@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from token_exchange.audit import Attempt
-from token_exchange.errors import Reason, Refusal
+from token_exchange.core.audit import Attempt
+from token_exchange.core.errors import Reason, Refusal
 from token_exchange.haiilo.messages import EventKind
 from token_exchange.http import oauth
 from token_exchange.http.body import read_fields
@@ -14,7 +14,7 @@ from token_exchange.http.replies import Reply
 from token_exchange.http.request import Request
 from token_exchange.service import Service
 from token_exchange.tokens.claims import OWN_CLAIMS
-from token_exchange.tokens.keys import ALGORITHM
+from token_exchange.tokens.signing_keys import ALGORITHM
 
 JWKS_PATH = "/.well-known/jwks.json"
 _CACHEABLE = {"Cache-Control": "public, max-age=300"}

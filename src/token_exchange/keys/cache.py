@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 from aws_lambda_powertools.shared.cache_dict import LRUDict
 
-from token_exchange.errors import Outage, Reason, Refusal, quoted
-from token_exchange.jws import UnverifiedToken
+from token_exchange.core.errors import Outage, Reason, Refusal, quoted
+from token_exchange.core.jws import UnverifiedToken
 from token_exchange.keys.documents import Keys
 from token_exchange.keys.download import HostDown
+from token_exchange.keys.store import KeyStore, KnownKeys
 from token_exchange.keys.whitelist import TrustedUrl
-from token_exchange.storage.keys import KeyStore, KnownKeys
 
 MAX_CACHED_URLS = 128
 UNKNOWN_URLS_PER_MINUTE = 20

@@ -16,9 +16,9 @@ from cryptography.hazmat.primitives.serialization import load_der_public_key
 from jwt.algorithms import RSAAlgorithm
 from jwt.utils import from_base64url_uint
 
-from token_exchange.errors import quoted
-from token_exchange.jws import ALGORITHMS, PublicKey
-from token_exchange.text import decode_text, parse_json
+from token_exchange.core.errors import quoted
+from token_exchange.core.jws import ALGORITHMS, PublicKey
+from token_exchange.core.text import decode_text, parse_json
 
 MAX_DOCUMENT_BYTES = 64 * 1024
 MIN_KEY_BITS = 2048

@@ -8,7 +8,7 @@ from functools import cache
 from http.client import HTTPException, HTTPSConnection
 
 from token_exchange import __version__
-from token_exchange.deadline import finish_within
+from token_exchange.core.deadline import finish_within
 from token_exchange.keys.documents import MAX_DOCUMENT_BYTES, Keys, parse_key_document
 from token_exchange.keys.whitelist import TrustedUrl
 

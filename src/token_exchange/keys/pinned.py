@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from token_exchange.core.text import decode_text, parse_json
 from token_exchange.keys.documents import Keys, keys_in
-from token_exchange.text import decode_text, parse_json
 
 
 @dataclass(frozen=True)

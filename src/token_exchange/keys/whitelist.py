@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from token_exchange.errors import Reason, Refusal, quoted
-from token_exchange.origins import canonical_origin
+from token_exchange.core.errors import Reason, Refusal, quoted
+from token_exchange.core.origins import canonical_origin
 
 MAX_URL_LENGTH = 2048
 

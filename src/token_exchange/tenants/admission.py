@@ -4,9 +4,9 @@ from collections.abc import Callable, MutableMapping
 
 from aws_lambda_powertools.shared.cache_dict import LRUDict
 
-from token_exchange.errors import Reason, Refusal, quoted
-from token_exchange.storage.tenants import TenantStore
+from token_exchange.core.errors import Reason, Refusal, quoted
 from token_exchange.tenants.state import issuer_mismatch
+from token_exchange.tenants.store import TenantStore
 
 MAX_REMEMBERED_TENANTS = 10_000
 

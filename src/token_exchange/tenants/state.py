@@ -8,7 +8,7 @@ maximum gives the same result in any order, and any number of times.
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from token_exchange.errors import Reason, Refusal, quoted
+from token_exchange.core.errors import Reason, Refusal, quoted
 from token_exchange.haiilo.messages import EventKind, LifecycleEvent
 
 # Moments are milliseconds since 1970.

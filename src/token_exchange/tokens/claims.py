@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from token_exchange.errors import Reason, Refusal, quoted
+from token_exchange.core.errors import Reason, Refusal, quoted
+from token_exchange.core.jws import Claims
 from token_exchange.haiilo.messages import VerifiedInit
-from token_exchange.jws import Claims
 
 # RFC 9068 wants a client's id. The only client is the plug-in's page, and it has none of its own.
 CLIENT_ID = "haiilo-plugin"

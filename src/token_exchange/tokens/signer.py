@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from jwt.utils import base64url_encode
 
-from token_exchange.aws import AwsService
-from token_exchange.errors import Reason, Refusal
-from token_exchange.jws import Claims
-from token_exchange.tokens.keys import ALGORITHM, KEY_BITS, SigningKeys
+from token_exchange.aws.calls import AwsService
+from token_exchange.core.errors import Reason, Refusal
+from token_exchange.core.jws import Claims
+from token_exchange.tokens.signing_keys import ALGORITHM, KEY_BITS, SigningKeys
 
 # API Gateway takes 10,240 bytes of request line and headers in all.
 MAX_BACKEND_TOKEN_BYTES = 8000

@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 import click
 
-from token_exchange.text import decode_text, trim
+from token_exchange.core.text import decode_text, trim
 from token_exchange_tools.cli.output import json_option, show_result, show_steps
 from token_exchange_tools.cli.stack_options import on_a_stack
 from token_exchange_tools.errors import ToolError

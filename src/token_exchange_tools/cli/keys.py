@@ -5,10 +5,9 @@ from typing import Any
 
 import click
 
+from token_exchange.aws.table import Item, Write
 from token_exchange.keys.download import HostDown, download_keys
-from token_exchange.keys.whitelist import check_jku
-from token_exchange.settings import Settings
-from token_exchange.storage.keys import (
+from token_exchange.keys.store import (
     PARTITION,
     SORT_PREFIX,
     KnownKeys,
@@ -16,8 +15,9 @@ from token_exchange.storage.keys import (
     from_item,
     item_key,
 )
-from token_exchange.storage.table import Item, Write
-from token_exchange.tokens.keys import thumbprint
+from token_exchange.keys.whitelist import check_jku
+from token_exchange.settings import Settings
+from token_exchange.tokens.signing_keys import thumbprint
 from token_exchange_tools.cli.output import as_time, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
 from token_exchange_tools.errors import ToolError

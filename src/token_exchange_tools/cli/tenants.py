@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from token_exchange.aws import ConditionFailed
+from token_exchange.aws.calls import ConditionFailed
 from token_exchange.backend import read_api_credentials
 from token_exchange.haiilo.messages import EventKind, LifecycleEvent
 from token_exchange.haiilo.verifier import MAX_ID_BYTES, check_issuer, is_id

@@ -17,7 +17,7 @@ from typing import Any
 import botocore.session
 from botocore.config import Config
 
-from token_exchange.aws import CLIENT_CONFIG
+from token_exchange.aws.calls import CLIENT_CONFIG
 from token_exchange_tools.errors import ToolError
 from token_exchange_tools.local.template import properties_of
 from token_exchange_tools.web import LOOPBACK

@@ -11,7 +11,7 @@ from typing import TextIO
 
 import trustme
 
-from token_exchange.audit import Audit
+from token_exchange.core.audit import Audit
 from token_exchange.http.gateway import handle
 from token_exchange.service import build_service
 from token_exchange.settings import load_settings

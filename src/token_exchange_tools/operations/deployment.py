@@ -10,8 +10,8 @@ from typing import Any
 import boto3
 from botocore.exceptions import ClientError
 
-from token_exchange.audit import Audit
-from token_exchange.aws import CLIENT_CONFIG
+from token_exchange.aws.calls import CLIENT_CONFIG
+from token_exchange.core.audit import Audit
 from token_exchange.service import Service, build_service
 from token_exchange.settings import load_settings
 from token_exchange_tools.errors import ToolError

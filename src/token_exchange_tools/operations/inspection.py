@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from enum import Enum
 
-from token_exchange.audit import Attempt
-from token_exchange.errors import Reason, Refusal
+from token_exchange.core.audit import Attempt
+from token_exchange.core.errors import Reason, Refusal
+from token_exchange.core.jws import parse_token, time_claim
 from token_exchange.haiilo.messages import EventKind
-from token_exchange.jws import parse_token, time_claim
+from token_exchange.haiilo.used_tokens import already_used
 from token_exchange.service import Service
-from token_exchange.storage.used_tokens import already_used
 from token_exchange.tenants.state import apply_event
 from token_exchange_tools.steps import Step
 

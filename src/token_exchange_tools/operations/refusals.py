@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from token_exchange.errors import Reason
+from token_exchange.core.errors import Reason
 
 _MAX_EXAMPLES = 5
 _CLOCK = "Check both clocks. If they are right, the token was sent late: the next one will work."

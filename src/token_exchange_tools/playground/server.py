@@ -9,7 +9,7 @@ from typing import Any
 
 import jwt
 
-from token_exchange.text import decode_text, parse_json
+from token_exchange.core.text import decode_text, parse_json
 from token_exchange_tools.errors import ToolError
 from token_exchange_tools.local.gateway import Gateway
 from token_exchange_tools.local.stack import Surroundings

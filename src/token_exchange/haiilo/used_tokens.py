@@ -4,9 +4,9 @@ import secrets
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from token_exchange.aws import ConditionFailed
-from token_exchange.errors import Outage, Reason, Refusal
-from token_exchange.storage.table import Item, Table, Write
+from token_exchange.aws.calls import ConditionFailed
+from token_exchange.aws.table import Item, Table, Write
+from token_exchange.core.errors import Outage, Reason, Refusal
 
 # Records outlive their tokens by more than any leeway that could be set later.
 KEEP_AFTER_EXPIRY_SECONDS = 3600

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from token_exchange.aws import AwsRefused, AwsService
-from token_exchange.errors import Outage
+from token_exchange.aws.calls import AwsRefused, AwsService
+from token_exchange.aws.table import Table, Write
+from token_exchange.core.errors import Outage
 from token_exchange.haiilo.messages import ApiCredentials
-from token_exchange.storage.table import Table, Write
-from token_exchange.storage.tenants import TenantStore, credentials_key
+from token_exchange.tenants.store import TenantStore, credentials_key
 
 _NONCE_BYTES = 12
 

@@ -9,9 +9,9 @@ from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey
 from cryptography.hazmat.primitives.serialization import load_der_public_key
 from jwt.utils import base64url_encode, to_base64url_uint
 
-from token_exchange.aws import AwsService
-from token_exchange.errors import Outage, Reason
-from token_exchange.jws import PublicKey
+from token_exchange.aws.calls import AwsService
+from token_exchange.core.errors import Outage, Reason
+from token_exchange.core.jws import PublicKey
 
 ALGORITHM = "RS256"
 KEY_BITS = 2048

@@ -6,12 +6,12 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from decimal import Decimal
 
-from token_exchange.aws import ConditionFailed
-from token_exchange.deadline import time_limit
-from token_exchange.errors import Outage
+from token_exchange.aws.calls import ConditionFailed
+from token_exchange.aws.table import Item, Table, Write
+from token_exchange.core.deadline import time_limit
+from token_exchange.core.errors import Outage
 from token_exchange.keys.documents import Keys, as_jwk_set, parse_key_document
 from token_exchange.keys.whitelist import TrustedUrl
-from token_exchange.storage.table import Item, Table, Write
 
 PARTITION = "keys"
 SORT_PREFIX = "url#"

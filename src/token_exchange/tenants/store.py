@@ -9,9 +9,9 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from token_exchange.aws.table import Item, Table, Write
 from token_exchange.haiilo.messages import MAX_REMOVAL_GRACE_SECONDS, LifecycleEvent
-from token_exchange.storage.table import Item, Table, Write
-from token_exchange.storage.used_tokens import KEEP_AFTER_EXPIRY_SECONDS
+from token_exchange.haiilo.used_tokens import KEEP_AFTER_EXPIRY_SECONDS
 from token_exchange.tenants.state import Change, Presence, Tenant, Widget
 
 

@@ -10,7 +10,7 @@ from typing import TextIO
 from aws_lambda_powertools import Logger
 from aws_lambda_powertools.metrics import EphemeralMetrics, MetricUnit
 
-from token_exchange.errors import Outage, Reason, Refusal, inert
+from token_exchange.core.errors import Outage, Reason, Refusal, inert
 
 METRICS_NAMESPACE = "HaiiloTokenExchange"
 MAX_CLAIM_NAMES = 50

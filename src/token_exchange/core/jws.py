@@ -9,7 +9,7 @@ import jwt
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey
 from jwt.utils import base64url_decode
 
-from token_exchange.errors import Reason, Refusal, quoted
+from token_exchange.core.errors import Reason, Refusal, quoted
 
 # A fixed list. With `none` or HS256 on it, anyone could sign.
 ALGORITHMS = ("RS256", "RS384", "RS512")

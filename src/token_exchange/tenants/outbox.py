@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 
-from token_exchange.audit import Audit
-from token_exchange.aws import CALL_SECONDS, AwsService
-from token_exchange.deadline import seconds_left, time_limit
-from token_exchange.errors import Outage
-from token_exchange.storage.table import Item, Table, Write
+from token_exchange.aws.calls import CALL_SECONDS, AwsService
+from token_exchange.aws.table import Item, Table, Write
+from token_exchange.core.audit import Audit
+from token_exchange.core.deadline import seconds_left, time_limit
+from token_exchange.core.errors import Outage
 from token_exchange.tenants.announcements import Announcement
 
 SOURCE = "haiilo-token-exchange"

@@ -8,8 +8,8 @@ from typing import Any
 from botocore.config import Config
 from botocore.exceptions import ClientError
 
-from token_exchange.deadline import finish_within
-from token_exchange.errors import Outage, Reason
+from token_exchange.core.deadline import finish_within
+from token_exchange.core.errors import Outage, Reason
 
 # Two attempts and the pause between them fit into CALL_SECONDS.
 CALL_SECONDS = 4

@@ -6,8 +6,8 @@ from typing import Any
 
 from boto3.dynamodb.types import TypeDeserializer, TypeSerializer
 
-from token_exchange.aws import AwsService
-from token_exchange.errors import Outage, Reason
+from token_exchange.aws.calls import AwsService
+from token_exchange.core.errors import Outage, Reason
 
 # Every item carries it. Raise it when an older release would misread an item.
 FORMAT_VERSION = 1

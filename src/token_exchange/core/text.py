@@ -6,7 +6,7 @@ Errors are ValueErrors whose message completes "it ...", and never repeats the i
 import json
 from typing import Any
 
-from token_exchange.errors import quoted
+from token_exchange.core.errors import quoted
 
 BYTE_ORDER_MARK = "\ufeff"
 

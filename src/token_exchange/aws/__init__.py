@@ -1,0 +1,1 @@
+"""Calls to AWS, and the one table. Each subject keeps its own items."""

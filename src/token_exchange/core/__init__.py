@@ -1,0 +1,1 @@
+"""What every layer needs. It knows neither Haiilo nor AWS."""

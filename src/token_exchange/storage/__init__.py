@@ -1,1 +1,0 @@
-"""The table. docs/reference.md lists its items."""
