@@ -15,7 +15,7 @@ from tests.support.world import SCHEDULE
 from token_exchange.core.audit import METRICS_NAMESPACE
 from token_exchange.core.errors import Reason
 from token_exchange.haiilo.messages import EventKind
-from token_exchange.http.gateway import REQUEST_SECONDS
+from token_exchange.handler import REQUEST_SECONDS
 from token_exchange.http.routes import ROUTES
 from token_exchange.settings import SettingError, load_settings
 from token_exchange_tools.local.events import write_events

@@ -14,7 +14,7 @@ try:
 
     from token_exchange.aws.calls import CLIENT_CONFIG
     from token_exchange.core.audit import Audit
-    from token_exchange.http.gateway import handle
+    from token_exchange.handler import handle
     from token_exchange.service import build_service
     from token_exchange.settings import load_settings
 

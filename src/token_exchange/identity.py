@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from token_exchange.core.audit import Attempt
 from token_exchange.core.errors import Reason, Refusal
 from token_exchange.core.jws import Claims, check_validity_period, parse_token
+from token_exchange.core.origins import OriginPatterns
 from token_exchange.haiilo.verifier import check_issuer
-from token_exchange.settings import Settings
 from token_exchange.tenants.admission import Admission
 from token_exchange.tokens.claims import OWN_CLAIMS
 from token_exchange.tokens.signing_keys import SigningKeys
@@ -17,7 +17,9 @@ from token_exchange.tokens.signing_keys import SigningKeys
 class Identity:
     keys: SigningKeys
     admission: Admission
-    settings: Settings
+    allowed_issuers: OriginPatterns
+    audience: str
+    leeway: int
     clock: Callable[[], float]
 
     def run(self, backend_token: str, own_url: str, attempt: Attempt) -> Claims:
@@ -35,12 +37,11 @@ class Identity:
         attempt.claim_names = claims.keys()
 
         is_complete = all(claims.get(name) is not None for name in OWN_CLAIMS)
-        audience = self.settings.token_audience
-        if not is_complete or claims["iss"] != own_url or claims["aud"] != audience:
+        if not is_complete or claims["iss"] != own_url or claims["aud"] != self.audience:
             raise _not_ours()
         attempt.tenant_id, attempt.issuer = claims["tenant_id"], claims["tenant_url"]
-        check_validity_period(claims, self.clock(), self.settings.clock_leeway_seconds)
-        issuer = check_issuer(claims["tenant_url"], self.settings.allowed_issuers)
+        check_validity_period(claims, self.clock(), self.leeway)
+        issuer = check_issuer(claims["tenant_url"], self.allowed_issuers)
         self.admission.check(claims["tenant_id"], issuer)
         return claims
 

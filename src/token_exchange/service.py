@@ -23,6 +23,7 @@ from token_exchange.tenants.store import TenantStore
 from token_exchange.tokens.claims import TokenPolicy
 from token_exchange.tokens.signer import Signer
 from token_exchange.tokens.signing_keys import SigningKeys
+from token_exchange.upkeep import Upkeep
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Service:
     exchange: Exchange
     lifecycle: Lifecycle
     identity: Identity
+    upkeep: Upkeep
 
 
 def build_service(
@@ -92,5 +94,13 @@ def build_service(
         signing_keys,
         Exchange(verifier, admission, policy, UsedTokens(table), signer, clock),
         Lifecycle(verifier, tenants, admission, clock, vault, outbox),
-        Identity(signing_keys, admission, settings, clock),
+        Identity(
+            signing_keys,
+            admission,
+            settings.allowed_issuers,
+            settings.token_audience,
+            settings.clock_leeway_seconds,
+            clock,
+        ),
+        Upkeep(outbox),
     )

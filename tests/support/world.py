@@ -14,7 +14,7 @@ from joserfc import jwt as jose
 from joserfc.jwk import KeySet
 
 from token_exchange.core.audit import Audit
-from token_exchange.http.gateway import handle
+from token_exchange.handler import handle
 from token_exchange.service import build_service
 from token_exchange.settings import load_settings
 from token_exchange_tools.local.emulator import PATIENT, Emulator, running_emulator

@@ -1,11 +1,10 @@
-"""One invocation: a request in, and one reply and one audit line out; or the schedule's tick."""
+"""A request in, and one reply and one audit line out."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from token_exchange.core.audit import Attempt
-from token_exchange.core.deadline import time_limit
 from token_exchange.core.errors import Outage, Reason, Refusal
 from token_exchange.http.body import is_form
 from token_exchange.http.replies import PREFLIGHT, Reply, refusal_reply
@@ -13,20 +12,16 @@ from token_exchange.http.request import Request, read_request, request_id_of
 from token_exchange.http.routes import ROUTES
 from token_exchange.service import Service
 
-# Below the function's time-out, so that the caller gets our 503 and not the gateway's error.
-REQUEST_SECONDS = 13
 
-
-def handle(service: Service, event: Mapping[str, Any], context: object = None) -> dict[str, Any]:
-    if event.get("detail-type") == "Scheduled Event":
-        return _publish_pending(service)
-    attempt = Attempt(request_id_of(event), getattr(context, "aws_request_id", None))
+def answer(
+    service: Service, event: Mapping[str, Any], lambda_request_id: str | None
+) -> dict[str, Any]:
+    attempt = Attempt(request_id_of(event), lambda_request_id)
     request = None
     try:
         request = read_request(event, ROUTES, service.settings.token_issuer)
         attempt.route = request.path
-        with time_limit(REQUEST_SECONDS):
-            reply = _dispatch(service, request, attempt)
+        reply = _dispatch(service, request, attempt)
     except Refusal as refusal:
         reply = _refuse(refusal, request, attempt)
     except Exception as error:  # noqa: BLE001 - Lambda would log its message, token and all
@@ -35,12 +30,6 @@ def handle(service: Service, event: Mapping[str, Any], context: object = None) -
         reply = _refuse(bug, request, attempt)
     service.audit.record(attempt)
     return reply.for_gateway()
-
-
-def _publish_pending(service: Service) -> dict[str, Any]:
-    outbox = service.lifecycle.outbox
-    with time_limit(REQUEST_SECONDS):
-        return {"published": outbox.publish_pending() if outbox else 0}
 
 
 def _dispatch(service: Service, request: Request, attempt: Attempt) -> Reply:

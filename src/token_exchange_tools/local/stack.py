@@ -12,7 +12,7 @@ from typing import TextIO
 import trustme
 
 from token_exchange.core.audit import Audit
-from token_exchange.http.gateway import handle
+from token_exchange.handler import handle
 from token_exchange.service import build_service
 from token_exchange.settings import load_settings
 from token_exchange_tools.errors import ToolError
