@@ -1,12 +1,11 @@
 """Keys by URL: from memory, then the table, then their host."""
 
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-
-from aws_lambda_powertools.shared.cache_dict import LRUDict
 
 from token_exchange.core.errors import Outage, Reason, Refusal, quoted
 from token_exchange.core.jws import UnverifiedToken
+from token_exchange.core.recent import Recent
 from token_exchange.keys.documents import Keys
 from token_exchange.keys.download import HostDown
 from token_exchange.keys.store import KeyStore, KnownKeys
@@ -46,8 +45,8 @@ class KeyCache:
         self._clock = clock
         # Anyone can cause an answer; only a good signature makes keys known. Kept apart, the
         # first cannot push out the second.
-        self._known: MutableMapping[TrustedUrl, KnownKeys] = LRUDict(MAX_CACHED_URLS)
-        self._answers: MutableMapping[TrustedUrl, _Answer] = LRUDict(MAX_CACHED_URLS)
+        self._known: Recent[TrustedUrl, KnownKeys] = Recent(MAX_CACHED_URLS)
+        self._answers: Recent[TrustedUrl, _Answer] = Recent(MAX_CACHED_URLS)
         self._unknown_urls: dict[TrustedUrl, float] = {}
 
     def verify(self, token: UnverifiedToken, url: TrustedUrl) -> str:
@@ -93,13 +92,13 @@ class KeyCache:
     def _learn_from_table(self, url: TrustedUrl) -> None:
         stored = self._store.load(url)
         if stored and self._is_news(url, stored):
-            self._known[url] = stored
+            self._known.put(url, stored)
             # Another instance's download starts the cool-down here too.
-            self._answers[url] = _Answer(stored.fetched_at, stored.keys)
+            self._answers.put(url, _Answer(stored.fetched_at, stored.keys))
 
     def _remember(self, url: TrustedUrl, downloaded: KnownKeys) -> None:
         if self._is_news(url, downloaded):
-            self._known[url] = downloaded
+            self._known.put(url, downloaded)
             self._store.save(url, downloaded, self._times.fresh + self._times.stale)
 
     def _is_news(self, url: TrustedUrl, candidate: KnownKeys) -> bool:
@@ -117,9 +116,9 @@ class KeyCache:
         else:
             answer = _Answer(self._clock(), keys)
             if known and not known.withdrawn and any(key not in keys for key in known.keys):
-                self._known[url] = replace(known, withdrawn=True)
+                self._known.put(url, replace(known, withdrawn=True))
                 self._store.forget(url, known)
-        self._answers[url] = answer
+        self._answers.put(url, answer)
         return answer
 
     def _spend_on_unknown(self, url: TrustedUrl) -> None:

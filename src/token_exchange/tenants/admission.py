@@ -1,10 +1,9 @@
 """Whether a tenant's users may come in right now."""
 
-from collections.abc import Callable, MutableMapping
-
-from aws_lambda_powertools.shared.cache_dict import LRUDict
+from collections.abc import Callable
 
 from token_exchange.core.errors import Reason, Refusal, quoted
+from token_exchange.core.recent import Recent
 from token_exchange.tenants.state import issuer_mismatch
 from token_exchange.tenants.store import TenantStore
 
@@ -24,7 +23,7 @@ class Admission:
         self._remember_seconds = remember_seconds
         self._clock = clock
         # Tenant id to (issuer, until). A no is never kept: an install must work at once.
-        self._admitted: MutableMapping[str, tuple[str, float]] = LRUDict(MAX_REMEMBERED_TENANTS)
+        self._admitted: Recent[str, tuple[str, float]] = Recent(MAX_REMEMBERED_TENANTS)
 
     def check(self, tenant_id: str, issuer: str) -> None:
         now = self._clock()
@@ -42,7 +41,7 @@ class Admission:
                 f"Tenant {quoted(tenant_id)} has no live installation. Check the manifest's "
                 "lifecycle block. If it installed earlier, run: token-exchange tenants add",
             )
-        self._admitted[tenant_id] = (issuer, now + self._remember_seconds)
+        self._admitted.put(tenant_id, (issuer, now + self._remember_seconds))
 
     def forget(self, tenant_id: str) -> None:
-        self._admitted.pop(tenant_id, None)
+        self._admitted.drop(tenant_id)

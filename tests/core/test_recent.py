@@ -1,0 +1,12 @@
+from token_exchange.core.recent import Recent
+
+
+def test_what_was_used_longest_ago_goes_first():
+    recent = Recent(2)
+    recent.put("read", 1)
+    recent.put("idle", 2)
+
+    recent.get("read")
+    recent.put("new", 3)
+
+    assert [recent.get(key) for key in ("read", "idle", "new")] == [1, None, 3]
