@@ -43,10 +43,11 @@ test-browser: .venv/extra $(NODE_PACKAGES)  ## Playground, helper, example and r
 	npm --prefix examples/plugin run --silent build
 	$(BIN)/pytest -q tests/browser
 
-lint: .venv/dev .venv-sam/ready  ## ruff, mypy and sam validate
+lint: .venv/dev .venv-sam/ready  ## ruff, mypy, the layers and sam validate
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(SAM) validate --lint --region eu-central-1
 	$(SAM) validate --lint --region eu-central-1 --template examples/plugin/api/template.yaml
 
