@@ -23,7 +23,7 @@ class Exchange:
     clock: Callable[[], float]
 
     def run(self, init_token: str, own_url: str, attempt: Attempt) -> str:
-        use, payload = self.check(init_token, own_url, attempt)
+        use, payload = self._check(init_token, own_url, attempt)
 
         # Recording and signing take a round trip each, so they run side by side.
         recording = in_background(lambda: self.used_tokens.record(use))
@@ -38,8 +38,12 @@ class Exchange:
         attempt.outcome = "issued"
         return backend_token
 
-    def check(self, init_token: str, own_url: str, attempt: Attempt) -> tuple[TokenUse, bytes]:
-        """Every check but the one for replays. It does not use the token up."""
+    def rehearse(self, init_token: str, own_url: str, attempt: Attempt) -> None:
+        """Refuses what `run` would, and writes nothing."""
+        use, _ = self._check(init_token, own_url, attempt)
+        self.used_tokens.check_unused(use)
+
+    def _check(self, init_token: str, own_url: str, attempt: Attempt) -> tuple[TokenUse, bytes]:
         init = self.verifier.verify_init(init_token, attempt)
         self.admission.check(init.tenant_id, init.issuer)
         claims = self.policy.claims_for(init, own_url, self.clock())

@@ -33,10 +33,16 @@ class Lifecycle:
     outbox: "Outbox | None"
 
     def run(self, token: str, kind: EventKind, attempt: Attempt) -> None:
-        event = self.check(token, kind, attempt)
+        event = self._check(token, kind, attempt)
         attempt.outcome = "applied" if self.apply(event) else "ignored"
 
-    def check(self, token: str, kind: EventKind, attempt: Attempt) -> LifecycleEvent:
+    def rehearse(self, token: str, kind: EventKind, attempt: Attempt) -> None:
+        """Refuses what `run` would, and writes nothing."""
+        event = self._check(token, kind, attempt)
+        before = self.tenants.snapshot(event)
+        apply_event(before.tenant, before.widget, event, self.clock())
+
+    def _check(self, token: str, kind: EventKind, attempt: Attempt) -> LifecycleEvent:
         event = self.verifier.verify_event(token, kind, attempt)
         if event.credentials and not self.vault:
             raise Refusal(

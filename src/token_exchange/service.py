@@ -13,7 +13,7 @@ from token_exchange.exchange import Exchange
 from token_exchange.haiilo.used_tokens import UsedTokens
 from token_exchange.haiilo.verifier import Verifier
 from token_exchange.identity import Identity
-from token_exchange.keys.cache import KeyCache, KeyTimes
+from token_exchange.keys.cache import KeyCache
 from token_exchange.keys.download import download_keys
 from token_exchange.keys.store import KeyStore
 from token_exchange.lifecycle import Lifecycle
@@ -30,7 +30,8 @@ from token_exchange.upkeep import Upkeep
 class Service:
     settings: Settings
     audit: Audit
-    table: Table
+    tenants: TenantStore
+    key_store: KeyStore
     signing_keys: SigningKeys
     exchange: Exchange
     lifecycle: Lifecycle
@@ -47,16 +48,8 @@ def build_service(
     table = Table(dynamodb, settings.table_name)
     tenants = TenantStore(table)
 
-    key_cache = KeyCache(
-        KeyStore(table),
-        partial(download_keys, tls=settings.jku_tls),
-        KeyTimes(
-            fresh=settings.key_cache_seconds,
-            stale=settings.key_stale_seconds,
-            cool_down=settings.key_refetch_seconds,
-        ),
-        clock,
-    )
+    key_store = KeyStore(table, settings.key_times)
+    key_cache = KeyCache(key_store, partial(download_keys, tls=settings.jku_tls), clock)
     verifier = Verifier(
         settings.pins,
         settings.jku_hosts,
@@ -90,7 +83,8 @@ def build_service(
     return Service(
         settings,
         audit,
-        table,
+        tenants,
+        key_store,
         signing_keys,
         Exchange(verifier, admission, policy, UsedTokens(table), signer, clock),
         Lifecycle(verifier, tenants, admission, clock, vault, outbox),

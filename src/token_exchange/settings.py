@@ -13,6 +13,7 @@ from token_exchange.core.text import decode_text, trim
 from token_exchange.haiilo.messages import MAX_REMOVAL_GRACE_SECONDS
 from token_exchange.keys.download import tls_trusting
 from token_exchange.keys.pinned import Pin, built_in_pins, parse_pins
+from token_exchange.keys.store import KeyTimes
 from token_exchange.tokens.claims import ClaimRule, parse_claim_rules
 
 T = TypeVar("T")
@@ -41,9 +42,7 @@ class Settings:
     jku_hosts: frozenset[str]
     jku_tls: ssl.SSLContext | None
     pins: tuple[Pin, ...]
-    key_cache_seconds: int
-    key_stale_seconds: int
-    key_refetch_seconds: int
+    key_times: KeyTimes
 
     token_issuer: str | None
     token_audience: str
@@ -91,9 +90,11 @@ def load_settings(environment: Mapping[str, str]) -> Settings:
         ),
         jku_tls=env.optional("JKU_CA_BUNDLE", _tls, "the path of a PEM file, or the PEM itself"),
         pins=(pins or ()) + (built_in_pins() if env.flag("BUILT_IN_KEYS", False) else ()),
-        key_cache_seconds=env.seconds("KEY_CACHE_SECONDS", 3600, 0, 7 * _DAY),
-        key_stale_seconds=env.seconds("KEY_STALE_SECONDS", _DAY, 0, 30 * _DAY),
-        key_refetch_seconds=env.seconds("KEY_REFETCH_SECONDS", 10, 0, _DAY),
+        key_times=KeyTimes(
+            fresh=env.seconds("KEY_CACHE_SECONDS", 3600, 0, 7 * _DAY),
+            stale=env.seconds("KEY_STALE_SECONDS", _DAY, 0, 30 * _DAY),
+            cool_down=env.seconds("KEY_REFETCH_SECONDS", 10, 0, _DAY),
+        ),
         token_issuer=env.optional(
             "TOKEN_ISSUER", _issuer_url, "this service's URL, like https://auth.example.com"
         ),

@@ -1,18 +1,20 @@
 """Calls to AWS: bounded in time, and failing in one way."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
 from botocore.config import Config
 from botocore.exceptions import ClientError
 
-from token_exchange.core.deadline import finish_within
+from token_exchange.core.deadline import finish_within, time_limit
 from token_exchange.core.errors import Outage, Reason
 
 # Two attempts and the pause between them fit into CALL_SECONDS.
 CALL_SECONDS = 4
+_WORTH_WAITING_SECONDS = 1.5
 CLIENT_CONFIG = Config(
     connect_timeout=1,
     read_timeout=1.5,
@@ -73,6 +75,13 @@ class AwsService:
         if cause in _LASTING_ERRORS:
             raise AwsRefused(self.outage_reason, failure)
         raise Outage(self.outage_reason, f"{failure}. Try again.")
+
+
+@contextmanager
+def best_effort() -> Iterator[None]:
+    """For calls that a request can do without, and so should not wait long for."""
+    with suppress(Outage, ConditionFailed), time_limit(_WORTH_WAITING_SECONDS):
+        yield
 
 
 def _reject_garbled_success(response_dict: dict[str, Any], **_: Any) -> None:

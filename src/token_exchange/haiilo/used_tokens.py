@@ -36,7 +36,7 @@ class UsedTokens:
                 )
             )
         except ConditionFailed:
-            raise already_used() from None
+            raise _already_used() from None
 
     def release(self, use: TokenUse) -> None:
         """Undo `record` for a request that issued nothing. If that fails, the token stays spent."""
@@ -50,11 +50,12 @@ class UsedTokens:
                 )
             )
 
-    def was_used(self, fingerprint: str) -> bool:
-        return self.table.get(_key(fingerprint)) is not None
+    def check_unused(self, use: TokenUse) -> None:
+        if self.table.get(_key(use.fingerprint)):
+            raise _already_used()
 
 
-def already_used() -> Refusal:
+def _already_used() -> Refusal:
     return Refusal(
         Reason.TOKEN_REPLAYED,
         "This init token was already exchanged. Call adapter.init() again for a new one.",

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from token_exchange.aws.calls import best_effort
 from token_exchange.core.errors import Outage, Reason, Refusal, quoted
 from token_exchange.core.jws import UnverifiedToken
 from token_exchange.core.recent import Recent
@@ -13,13 +14,6 @@ from token_exchange.keys.whitelist import TrustedUrl
 
 MAX_CACHED_URLS = 128
 UNKNOWN_URLS_PER_MINUTE = 20
-
-
-@dataclass(frozen=True)
-class KeyTimes:
-    fresh: int  # A downloaded key is used this long without asking again,
-    stale: int  # and this much longer while its host is down.
-    cool_down: int  # The least time between two downloads of one URL.
 
 
 @dataclass(frozen=True)
@@ -36,12 +30,11 @@ class KeyCache:
         self,
         store: KeyStore,
         download: Callable[[TrustedUrl], Keys],
-        times: KeyTimes,
         clock: Callable[[], float],
     ) -> None:
         self._store = store
         self._download = download
-        self._times = times
+        self._times = store.times
         self._clock = clock
         # Anyone can cause an answer; only a good signature makes keys known. Kept apart, the
         # first cannot push out the second.
@@ -61,7 +54,7 @@ class KeyCache:
         # The key is unknown, old, or perhaps replaced: its host decides.
         answer = self._recent_answer(url) or self._ask_host(url)
         if answer.failure:
-            if self._known_key_signed(token, url, self._times.fresh + self._times.stale):
+            if self._known_key_signed(token, url, self._times.lifetime):
                 return "stale"
             raise Outage(
                 Reason.KEY_UNAVAILABLE,
@@ -90,7 +83,9 @@ class KeyCache:
         return answer if answer and self._clock() < answer.at + self._times.cool_down else None
 
     def _learn_from_table(self, url: TrustedUrl) -> None:
-        stored = self._store.load(url)
+        stored = None
+        with best_effort():
+            stored = self._store.load(str(url))
         if stored and self._is_news(url, stored):
             self._known.put(url, stored)
             # Another instance's download starts the cool-down here too.
@@ -99,7 +94,8 @@ class KeyCache:
     def _remember(self, url: TrustedUrl, downloaded: KnownKeys) -> None:
         if self._is_news(url, downloaded):
             self._known.put(url, downloaded)
-            self._store.save(url, downloaded, self._times.fresh + self._times.stale)
+            with best_effort():
+                self._store.save(str(url), downloaded)
 
     def _is_news(self, url: TrustedUrl, candidate: KnownKeys) -> bool:
         known = self._known.get(url)
@@ -117,7 +113,8 @@ class KeyCache:
             answer = _Answer(self._clock(), keys)
             if known and not known.withdrawn and any(key not in keys for key in known.keys):
                 self._known.put(url, replace(known, withdrawn=True))
-                self._store.forget(url, known)
+                with best_effort():
+                    self._store.withdraw(str(url), known)
         self._answers.put(url, answer)
         return answer
 

@@ -10,7 +10,7 @@ from token_exchange.core.text import decode_text, trim
 from token_exchange_tools.cli.output import json_option, show_result, show_steps
 from token_exchange_tools.cli.stack_options import on_a_stack
 from token_exchange_tools.errors import ToolError
-from token_exchange_tools.operations.deployment import FILE_SETTINGS, Deployment
+from token_exchange_tools.operations.deployment import Deployment
 from token_exchange_tools.operations.doctor import examine
 from token_exchange_tools.operations.inspection import inspect_token
 from token_exchange_tools.operations.refusals import RefusalGroup, group_refusals
@@ -34,8 +34,7 @@ def inspect(deployment: Deployment, token: str, as_json: bool) -> None:
             raise ToolError(f"Standard input {error}.") from None
     # As copied from a browser's console, or from a terminal that wrapped it.
     token = "".join(trim(token).strip("\"'").split())
-    service = deployment.service(FILE_SETTINGS, read_only=True)
-    show_steps(inspect_token(service, deployment.url, token), as_json)
+    show_steps(inspect_token(deployment, token), as_json)
 
 
 @click.command()

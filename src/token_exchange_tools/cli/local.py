@@ -12,6 +12,7 @@ from typing import Any
 
 import click
 
+from token_exchange_tools.addresses import page_origin
 from token_exchange_tools.cli.output import json_option, show, show_result, show_steps
 from token_exchange_tools.errors import ToolError
 from token_exchange_tools.local.demo import demo_steps
@@ -36,6 +37,7 @@ origin_option = click.option(
     "--origin",
     "origins",
     multiple=True,
+    callback=lambda _context, _option, texts: [*map(page_origin, texts)],
     help="Let only these pages read replies, as PluginOrigins does.",
 )
 

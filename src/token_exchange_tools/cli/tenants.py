@@ -1,22 +1,26 @@
 """`token-exchange tenants`"""
 
-import secrets
 from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
 import click
 
-from token_exchange.aws.calls import ConditionFailed
 from token_exchange.backend import read_api_credentials
-from token_exchange.haiilo.messages import EventKind, LifecycleEvent
-from token_exchange.haiilo.verifier import MAX_ID_BYTES, check_issuer, is_id
-from token_exchange.service import Service
-from token_exchange.tenants.state import UNKNOWN_PLUGIN, Tenant
+from token_exchange.haiilo.verifier import MAX_ID_BYTES, is_id
+from token_exchange.tenants.state import Tenant
+from token_exchange_tools.addresses import tenant_origin
 from token_exchange_tools.cli.output import as_time, show, show_json, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
 from token_exchange_tools.errors import ToolError
 from token_exchange_tools.operations.deployment import Deployment
+from token_exchange_tools.operations.tenants import (
+    add_tenant,
+    describe_tenant,
+    list_tenants,
+    move_tenant,
+    remove_tenant,
+)
 
 
 def _checked_id(
@@ -41,7 +45,7 @@ def tenants() -> None:
 @on_a_stack
 def list_(deployment: Deployment, limit: int, after: str | None, as_json: bool) -> None:
     """List tenants, a page at a time."""
-    found = deployment.service().lifecycle.tenants.all(after)
+    found = list_tenants(deployment.service(), after)
     page = []
     for tenant in islice(found, limit or None):
         page.append(_summary(tenant))
@@ -59,9 +63,7 @@ def list_(deployment: Deployment, limit: int, after: str | None, as_json: bool) 
 @on_a_stack
 def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
     """Show a tenant's installations and widgets."""
-    service = deployment.service()
-    tenant = _existing(service, tenant_id)
-    widgets = list(service.lifecycle.tenants.widgets(tenant))
+    tenant, widgets = describe_tenant(deployment.service(), tenant_id)
     installations = [
         {
             "plugin_id": plugin_id,
@@ -92,10 +94,9 @@ def add(
     deployment: Deployment, tenant_id: str, tenant_url: str, plugin_id: str | None, as_json: bool
 ) -> None:
     """Admit a tenant that installed before this service existed."""
-    service = deployment.service()
-    issuer = check_issuer(tenant_url.strip(), service.settings.allowed_issuers)
-    _apply(service, EventKind.INSTALL, issuer, tenant_id, plugin_id or UNKNOWN_PLUGIN)
-    _report(service, tenant_id, as_json)
+    _report(
+        add_tenant(deployment.service(), tenant_id, tenant_origin(tenant_url), plugin_id), as_json
+    )
 
 
 @tenants.command()
@@ -106,12 +107,7 @@ def remove(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
 
     Its record stays, so that an old install event cannot bring it back.
     """
-    service = deployment.service()
-    tenant = _existing(service, tenant_id)
-    live = {plugin_id for plugin_id, p in tenant.installations.items() if p.is_present}
-    for plugin_id in sorted(live | tenant.credentials.keys()):
-        _apply(service, EventKind.UNINSTALL, tenant.issuer, tenant_id, plugin_id)
-    _report(service, tenant_id, as_json)
+    _report(remove_tenant(deployment.service(), tenant_id), as_json)
 
 
 @tenants.command()
@@ -120,13 +116,7 @@ def remove(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
 @on_a_stack
 def move(deployment: Deployment, tenant_id: str, new_url: str, as_json: bool) -> None:
     """Bind a tenant to its new domain."""
-    service = deployment.service()
-    issuer = check_issuer(new_url.strip(), service.settings.allowed_issuers)
-    try:
-        service.lifecycle.tenants.move(tenant_id, issuer)
-    except ConditionFailed:
-        raise ToolError("An event changed the tenant just now. Run this again.") from None
-    _report(service, tenant_id, as_json)
+    _report(move_tenant(deployment.service(), tenant_id, tenant_origin(new_url)), as_json)
 
 
 @tenants.command()
@@ -144,20 +134,7 @@ def credentials(
     show_json(asdict(found))
 
 
-def _apply(service: Service, kind: EventKind, issuer: str, tenant_id: str, plugin_id: str) -> None:
-    # Undated, so it counts as later than every event so far.
-    service.lifecycle.apply(LifecycleEvent(secrets.token_hex(), kind, issuer, tenant_id, plugin_id))
-
-
-def _existing(service: Service, tenant_id: str) -> Tenant:
-    tenant = service.lifecycle.tenants.get(tenant_id)
-    if tenant is None:
-        raise ToolError(f"There is no tenant {tenant_id}. See: token-exchange tenants list")
-    return tenant
-
-
-def _report(service: Service, tenant_id: str, as_json: bool) -> None:
-    tenant = _existing(service, tenant_id)
+def _report(tenant: Tenant, as_json: bool) -> None:
     show_result(_line(tenant), _summary(tenant), as_json)
 
 

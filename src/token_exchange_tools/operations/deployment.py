@@ -2,7 +2,8 @@
 
 import io
 import os
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,13 +30,19 @@ class Deployment:
     def client(self, service: str) -> Any:
         return self.session.client(service, config=CLIENT_CONFIG)
 
-    def service(self, files: tuple[str, ...] = (), read_only: bool = False) -> Service:
+    def service(
+        self,
+        files: tuple[str, ...] = (),
+        read_only: bool = False,
+        clock: Callable[[], float] = time.time,
+    ) -> Service:
         """`files` names the settings whose files are needed; the others are left unread."""
         environment = dict(self.environment)
         for name in FILE_SETTINGS:
             environment[name] = _in_checkout(environment.get(name, "")) if name in files else ""
         clients = self._read_only_client if read_only else self.client
-        return build_service(load_settings(environment), clients, Audit("operator", io.StringIO()))
+        audit = Audit("operator", io.StringIO())
+        return build_service(load_settings(environment), clients, audit, clock)
 
     def log_lines(self, since: float, containing: str) -> Iterator[str]:
         if not self.log_group:

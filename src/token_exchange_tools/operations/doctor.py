@@ -5,6 +5,7 @@ from typing import Any
 
 import jwt
 
+from token_exchange_tools.addresses import page_origin
 from token_exchange_tools.simulator.haiilo import SimulatedHaiilo, new_key
 from token_exchange_tools.steps import Step
 from token_exchange_tools.web import WebReply, fetch
@@ -26,10 +27,10 @@ def examine(address: str, origins: Sequence[str]) -> Iterator[Step]:
             f"Its issuer is {metadata.get('issuer')}. Back ends must be given that URL.",
         )
     yield _jwks(url)
-    for origin in origins:
+    for origin in map(page_origin, origins):
         yield _step(
             f"CORS for {origin}",
-            _allows(url, origin.rstrip("/").lower()),
+            _allows(url, origin),
             "Browsers there cannot read the replies. "
             + ("Clear PluginOrigins." if origin == "null" else "Add it to PluginOrigins."),
         )

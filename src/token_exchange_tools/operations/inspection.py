@@ -2,16 +2,14 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from enum import Enum
 
 from token_exchange.core.audit import Attempt
 from token_exchange.core.errors import Reason, Refusal
 from token_exchange.core.jws import parse_token, time_claim
 from token_exchange.haiilo.messages import EventKind
-from token_exchange.haiilo.used_tokens import already_used
 from token_exchange.service import Service
-from token_exchange.tenants.state import apply_event
+from token_exchange_tools.operations.deployment import FILE_SETTINGS, Deployment
 from token_exchange_tools.steps import Step
 
 
@@ -36,15 +34,20 @@ _AFTER_THE_SIGNATURE = {
 }
 
 
-def inspect_token(service: Service, own_url: str, token: str) -> Iterator[Step]:
+def inspect_token(deployment: Deployment, token: str) -> Iterator[Step]:
     attempt = Attempt()
-    first = final = _refusal(service, own_url, token, attempt, time.time())
+
+    def refusal_at(now: float) -> Refusal | None:
+        service = deployment.service(FILE_SETTINGS, read_only=True, clock=lambda: now)
+        return _refusal(service, deployment.url, token, attempt)
+
+    first = final = refusal_at(time.time())
     if first and first.reason is Reason.TOKEN_EXPIRED:
         # An init token lasts a minute, so a pasted one has mostly expired. Find what else is wrong.
         claims = parse_token(token).unverified_claims
         expires_at = time_claim(claims, "exp")
         then = time_claim(claims, "iat") if expires_at is None else expires_at - 1
-        final = _refusal(service, own_url, token, attempt, then or 0)
+        final = refusal_at(then or 0)
 
     refusals = {_check_of(refusal, attempt): refusal for refusal in (first, final) if refusal}
     found = {
@@ -63,21 +66,13 @@ def inspect_token(service: Service, own_url: str, token: str) -> Iterator[Step]:
             return
 
 
-def _refusal(
-    service: Service, own_url: str, token: str, attempt: Attempt, now: float
-) -> Refusal | None:
-    verifier = replace(service.exchange.verifier, clock=lambda: now)
+def _refusal(service: Service, own_url: str, token: str, attempt: Attempt) -> Refusal | None:
     try:
         subject = parse_token(token).unverified_claims.get("sub")
         if subject in list(EventKind):
-            lifecycle = replace(service.lifecycle, verifier=verifier)
-            event = lifecycle.check(token, EventKind(subject), attempt)
-            before = lifecycle.tenants.snapshot(event)
-            apply_event(before.tenant, before.widget, event, now)
+            service.lifecycle.rehearse(token, EventKind(subject), attempt)
         else:
-            use, _ = replace(service.exchange, verifier=verifier).check(token, own_url, attempt)
-            if service.exchange.used_tokens.was_used(use.fingerprint):
-                return already_used()
+            service.exchange.rehearse(token, own_url, attempt)
     except Refusal as refusal:
         return refusal
     return None

@@ -1,0 +1,50 @@
+"""What an operator can do with the table's copies of Haiilo's keys."""
+
+import time
+from dataclasses import dataclass
+
+from token_exchange.keys.download import HostDown, download_keys
+from token_exchange.keys.store import KeyTimes, KnownKeys
+from token_exchange.keys.whitelist import check_jku
+from token_exchange.service import Service
+from token_exchange.tokens.signing_keys import thumbprint
+from token_exchange_tools.errors import ToolError
+
+
+@dataclass(frozen=True)
+class StoredKey:
+    url: str
+    fetched_at: float
+    state: str
+    thumbprints: list[str]
+
+
+def list_keys(service: Service) -> list[StoredKey]:
+    times = service.settings.key_times
+    return [_describe(url, known, times) for url, known in service.key_store.all()]
+
+
+def add_key(service: Service, url: str) -> StoredKey:
+    settings = service.settings
+    trusted = check_jku(url, settings.jku_hosts)
+    try:
+        found = download_keys(trusted, settings.jku_tls)
+    except HostDown as error:
+        raise ToolError(f"No key from {trusted.origin}: {error}.") from None
+    if not found:
+        raise ToolError(f"There is no key at {trusted}.")
+    known = KnownKeys(found, time.time())
+    service.key_store.save(str(trusted), known)
+    return _describe(str(trusted), known, settings.key_times)
+
+
+def forget_key(service: Service, url: str) -> None:
+    if not service.key_store.has(url):
+        raise ToolError(f"The table has no key for {url}. Spell it as `keys list` does.")
+    service.key_store.forget(url)
+
+
+def _describe(url: str, known: KnownKeys, times: KeyTimes) -> StoredKey:
+    age = time.time() - known.fetched_at
+    state = "fresh" if age < times.fresh else "stale" if age < times.lifetime else "expired"
+    return StoredKey(url, known.fetched_at, state, [thumbprint(key.rsa) for key in known.keys])

@@ -1,0 +1,38 @@
+import pytest
+
+from token_exchange_tools.addresses import page_origin, tenant_origin
+from token_exchange_tools.errors import ToolError
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "acme.haiilo.app",
+        " HTTPS://Acme.haiilo.app:443/\r\n",
+        "https://acme.haiilo.app/pages/home?tab=1#top",
+        '"acme.haiilo.app/home"',
+        "<https://acme.haiilo.app>",
+    ],
+)
+def test_a_tenants_address_is_taken_as_people_paste_it(text):
+    assert tenant_origin(text) == "https://acme.haiilo.app"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("", "http://a.example", "ftp://a.example", "https://*.haiilo.app", "me@a.example"),
+        *("a.example b.example", "https://a.example/,https://b.example", "https//a.example"),
+    ],
+)
+def test_what_is_not_one_https_address_is_refused(text):
+    with pytest.raises(ToolError, match="https://"):
+        tenant_origin(text)
+
+
+def test_a_page_may_be_local_or_sandboxed():
+    typed = ["LocalHost:5173/", "http://a.example:80/x", "a.example", "null"]
+
+    assert [*map(page_origin, typed)] == [
+        *("http://localhost:5173", "http://a.example", "https://a.example", "null")
+    ]
