@@ -9,9 +9,10 @@ Parameters:
   AllowedIssuers:
     Type: String
     Description: >-
-      Your customers' Haiilo addresses, comma-separated, like https://acme.haiilo.app.
-      A * stands for one DNS label. Cloud tenants are on haiilo.app, coyocloud.com or their own domain.
-    AllowedPattern: '^(?!.*, *$)( *https://((\*|[\w-]{1,63})\.){0,14}[\w-]{1,63}\.[\w-]{1,63}(:([1-9]\d{0,3}|[1-5]\d{4}|6[0-4]\d{3}|65[0-4]\d\d|655[0-2]\d|6553[0-5]))?/? *(,|$))+$'
+      Tenants to admit besides those of `token-exchange tenants allow`, comma-separated, like
+      https://acme.haiilo.app. A * stands for one DNS label. About 3,000 characters fit.
+    Default: ""
+    AllowedPattern: '^(?!.*, *$)( *https://((\*|[\w-]{1,63})\.){0,14}[\w-]{1,63}\.[\w-]{1,63}(:([1-9]\d{0,3}|[1-5]\d{4}|6[0-4]\d{3}|65[0-4]\d\d|655[0-2]\d|6553[0-5]))?/? *(,|$))*$'
     ConstraintDescription: must be https:// origins with no path, separated by commas without spaces
   PluginOrigins:
     Type: String
@@ -65,9 +66,14 @@ Parameters:
     Description: Whether only tenants with a live installation get tokens.
     Default: "true"
     AllowedValues: ["true", "false"]
+  RequirePairing:
+    Type: String
+    Description: Whether only tenants with a code from `token-exchange tenants pair` get tokens.
+    Default: "false"
+    AllowedValues: ["true", "false"]
   InstallationCacheSeconds:
     Type: String
-    Description: How long an instance remembers that a tenant is installed.
+    Description: How long an instance remembers that a tenant is let in.
     Default: "10"
     AllowedPattern: '^([0-2]?\d{1,3}|3[0-5]\d\d|3600)$'
     ConstraintDescription: must be whole seconds from 0 to 3600
@@ -288,6 +294,7 @@ Resources:
           PUBLISHED_KEY_IDS: !If [PublishesA, !Ref SigningKeyA, !If [PublishesB, !Ref SigningKeyB, ""]]
           ALLOWED_ISSUERS: !Ref AllowedIssuers
           REQUIRE_INSTALLATION: !Ref RequireInstallation
+          REQUIRE_PAIRING: !Ref RequirePairing
           INSTALLATION_CACHE_SECONDS: !Ref InstallationCacheSeconds
           CLOCK_LEEWAY_SECONDS: !Ref ClockLeewaySeconds
           REMOVAL_GRACE_SECONDS: !Ref RemovalGraceSeconds

@@ -235,6 +235,8 @@ components:
             - missing_claim
             - token_replayed
             - issuer_not_allowed
+            - tenant_blocked
+            - not_paired
             - not_installed
             - issuer_mismatch
             - api_access_off

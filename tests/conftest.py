@@ -1,3 +1,5 @@
+import os
+
 import pytest
 import trustme
 from hypothesis import HealthCheck, settings
@@ -54,3 +56,11 @@ def foreign_host(authority):
     """Its certificate is trusted, so only the whitelist keeps the function away from it."""
     with KeyHost(authority) as host:
         yield host
+
+
+@pytest.fixture
+def env(world, secrets_key_id):
+    """For a command that works on this world's table."""
+    no_account = dict.fromkeys([name for name in os.environ if name.startswith("AWS_")])
+    settings = world.process_environment(SECRETS_KEY_ID=secrets_key_id)
+    return no_account | settings | {"TOKEN_EXCHANGE_STACK": None}

@@ -7,7 +7,7 @@ import pytest
 from tests.support.world import JSON, event_for, token_body
 from token_exchange.settings import SettingError, load_settings
 
-REQUIRED = {"TABLE_NAME": "table", "SIGNING_KEY_ID": "key", "ALLOWED_ISSUERS": "https://a.example"}
+REQUIRED = {"TABLE_NAME": "table", "SIGNING_KEY_ID": "key"}
 
 
 @pytest.mark.parametrize("name", REQUIRED)
@@ -60,7 +60,7 @@ def test_ordinary_ways_to_write_a_list_all_work(text):
     settings = load_settings(REQUIRED | {"JKU_HOSTS": text, "ALLOWED_ISSUERS": text})
 
     assert settings.jku_hosts == {"https://a.example", "https://b.example"}
-    assert all(origin in settings.allowed_issuers for origin in settings.jku_hosts)
+    assert all(origin in settings.admission.allowed_issuers for origin in settings.jku_hosts)
 
 
 def test_a_host_may_be_on_any_port():
@@ -75,7 +75,7 @@ def test_ordinary_ways_to_write_a_value_all_work():
         | {"REQUIRE_INSTALLATION": " False\n", "TOKEN_TTL_SECONDS": "'120'", "TOKEN_AUDIENCE": ""}
     )
 
-    assert settings.require_installation is False
+    assert settings.admission.require_installation is False
     assert (settings.token_ttl_seconds, settings.token_audience) == (120, "plugin-backend")
 
 

@@ -2,14 +2,13 @@
 
 import json
 import re
-from dataclasses import replace
 from itertools import product
 
 import pytest
 import yaml
 
 from tests.support.aws_proxy import denied
-from tests.support.cloudformation import REQUIRED, resolve, transformed
+from tests.support.cloudformation import resolve, transformed
 from tests.support.commands import ROOT
 from tests.support.world import SCHEDULE
 from token_exchange.core.audit import METRICS_NAMESPACE
@@ -79,10 +78,9 @@ def test_the_template_feeds_every_setting():
 
 def test_the_templates_defaults_are_the_codes():
     deployed = resolve(VARIABLES)
-    least = {name: deployed[name] for name in ("TABLE_NAME", "SIGNING_KEY_ID", "ALLOWED_ISSUERS")}
+    least = {name: deployed[name] for name in ("TABLE_NAME", "SIGNING_KEY_ID")}
 
-    one, other = (replace(load_settings(env), allowed_issuers=None) for env in (deployed, least))
-    assert one == other
+    assert load_settings(deployed) == load_settings(least)
 
 
 @pytest.mark.parametrize("name", PARAMETERS)
@@ -91,9 +89,7 @@ def test_a_parameter_is_described_and_allows_only_what_the_function_takes(name):
     assert parameter["Description"]
     assert parameter.keys() & {"AllowedPattern", "AllowedValues", "MinValue"}
     if "AllowedPattern" in parameter:
-        assert re.fullmatch(
-            parameter["AllowedPattern"], parameter.get("Default", REQUIRED.get(name))
-        )
+        assert re.fullmatch(parameter["AllowedPattern"], parameter["Default"])
 
     limits = [parameter[key] for key in ("MinValue", "MaxValue") if key in parameter]
     for value in parameter.get("AllowedValues", limits):
@@ -106,7 +102,7 @@ def test_a_parameter_is_described_and_allows_only_what_the_function_takes(name):
         (
             "AllowedIssuers",
             "https://*.haiilo.app, https://intranet.example.com:8443/",
-            ["", "*", "acme.haiilo.app", "http://a.example", "https://*.com", "https://a.b/c"],
+            ["*", "acme.haiilo.app", "http://a.example", "https://*.com", "https://a.b/c"],
         ),
         ("PluginOrigins", "http://localhost:5173", ["*", "https://a.example/", "http://a.example"]),
         ("JkuHosts", "https://a.example,https://b.example", ["", "https://*.a.example"]),

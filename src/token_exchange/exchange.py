@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from token_exchange.core.audit import Attempt
-from token_exchange.core.deadline import in_background
+from token_exchange.core.deadline import side_by_side
 from token_exchange.core.errors import Outage
 from token_exchange.haiilo.used_tokens import TokenUse, UsedTokens
 from token_exchange.haiilo.verifier import Verifier
@@ -25,26 +25,26 @@ class Exchange:
     def run(self, init_token: str, own_url: str, attempt: Attempt) -> str:
         use, payload = self._check(init_token, own_url, attempt)
 
-        # Recording and signing take a round trip each, so they run side by side.
-        recording = in_background(lambda: self.used_tokens.record(use))
         try:
-            try:
-                backend_token = self.signer.sign(payload)
-            finally:
-                recording.result()  # Raises unless this request is the token's one use.
-        except Outage:
-            self.used_tokens.release(use)  # Nothing was issued, so a retry is no replay.
-            raise
+            # A round trip each. `record` raises unless this request is the token's one use.
+            _, backend_token = side_by_side(
+                lambda: self.used_tokens.record(use), lambda: self.signer.sign(payload)
+            )
+        except Outage as outage:
+            if self.used_tokens.release(use):  # Nothing was issued, so a retry is no replay.
+                raise
+            advice = "This init token may be spent, so use a new one."
+            raise Outage(outage.reason, f"{outage.description} {advice}") from None
         attempt.outcome = "issued"
         return backend_token
 
     def rehearse(self, init_token: str, own_url: str, attempt: Attempt) -> None:
-        """Refuses what `run` would, and writes nothing."""
+        """Refuses what `run` would, without using the token up."""
         use, _ = self._check(init_token, own_url, attempt)
         self.used_tokens.check_unused(use)
 
     def _check(self, init_token: str, own_url: str, attempt: Attempt) -> tuple[TokenUse, bytes]:
         init = self.verifier.verify_init(init_token, attempt)
-        self.admission.check(init.tenant_id, init.issuer)
+        self.admission.check_login(init)
         claims = self.policy.claims_for(init, own_url, self.clock())
         return TokenUse(init.fingerprint, init.expires_at), self.signer.encode_payload(claims)

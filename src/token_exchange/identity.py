@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from token_exchange.core.audit import Attempt
 from token_exchange.core.errors import Reason, Refusal
 from token_exchange.core.jws import Claims, check_validity_period, parse_token
-from token_exchange.core.origins import OriginPatterns
-from token_exchange.haiilo.verifier import check_issuer
 from token_exchange.tenants.admission import Admission
 from token_exchange.tokens.claims import OWN_CLAIMS
 from token_exchange.tokens.signing_keys import SigningKeys
@@ -17,7 +15,6 @@ from token_exchange.tokens.signing_keys import SigningKeys
 class Identity:
     keys: SigningKeys
     admission: Admission
-    allowed_issuers: OriginPatterns
     audience: str
     leeway: int
     clock: Callable[[], float]
@@ -41,8 +38,7 @@ class Identity:
             raise _not_ours()
         attempt.tenant_id, attempt.issuer = claims["tenant_id"], claims["tenant_url"]
         check_validity_period(claims, self.clock(), self.leeway)
-        issuer = check_issuer(claims["tenant_url"], self.allowed_issuers)
-        self.admission.check(claims["tenant_id"], issuer)
+        self.admission.check_tenant(claims["tenant_id"], claims["tenant_url"])
         return claims
 
 

@@ -15,6 +15,7 @@ from token_exchange.tenants.admission import Admission
 from token_exchange.tenants.announcements import announcement_of
 from token_exchange.tenants.state import apply_event
 from token_exchange.tenants.store import TenantStore
+from token_exchange.tenants.turned_away import TurnedAway
 
 if TYPE_CHECKING:
     from token_exchange.tenants.credentials import Vault
@@ -28,29 +29,35 @@ class Lifecycle:
     verifier: Verifier
     tenants: TenantStore
     admission: Admission
+    turned_away: TurnedAway
     clock: Callable[[], float]
     vault: "Vault | None"
     outbox: "Outbox | None"
 
     def run(self, token: str, kind: EventKind, attempt: Attempt) -> None:
-        event = self._check(token, kind, attempt)
-        attempt.outcome = "applied" if self.apply(event) else "ignored"
+        event = self.verifier.verify_event(token, kind, attempt)
+        try:
+            self._check(event)
+            attempt.outcome = "applied" if self.apply(event) else "ignored"
+        except Refusal as refusal:
+            self.turned_away.note(event, refusal.reason)
+            raise
 
     def rehearse(self, token: str, kind: EventKind, attempt: Attempt) -> None:
-        """Refuses what `run` would, and writes nothing."""
-        event = self._check(token, kind, attempt)
+        """Refuses what `run` would, and changes no tenant."""
+        event = self.verifier.verify_event(token, kind, attempt)
+        self._check(event)
         before = self.tenants.snapshot(event)
         apply_event(before.tenant, before.widget, event, self.clock())
 
-    def _check(self, token: str, kind: EventKind, attempt: Attempt) -> LifecycleEvent:
-        event = self.verifier.verify_event(token, kind, attempt)
+    def _check(self, event: LifecycleEvent) -> None:
+        self.admission.check_issuer(event.issuer, even_if_blocked=event.kind.removes)
         if event.credentials and not self.vault:
             raise Refusal(
                 Reason.API_ACCESS_OFF,
                 "There is no key to encrypt API credentials with. Deploy with ApiAccess=true, "
                 "which sets SECRETS_KEY_ID, or remove apiAccess from the manifest.",
             )
-        return event
 
     def apply(self, event: LifecycleEvent) -> bool:
         """Returns False for a repeat or an outdated event."""

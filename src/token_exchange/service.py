@@ -18,8 +18,10 @@ from token_exchange.keys.download import download_keys
 from token_exchange.keys.store import KeyStore
 from token_exchange.lifecycle import Lifecycle
 from token_exchange.settings import Settings
+from token_exchange.tenants.access import AccessStore
 from token_exchange.tenants.admission import Admission
 from token_exchange.tenants.store import TenantStore
+from token_exchange.tenants.turned_away import TurnedAway
 from token_exchange.tokens.claims import TokenPolicy
 from token_exchange.tokens.signer import Signer
 from token_exchange.tokens.signing_keys import SigningKeys
@@ -31,6 +33,9 @@ class Service:
     settings: Settings
     audit: Audit
     tenants: TenantStore
+    accesses: AccessStore
+    admission: Admission
+    turned_away: TurnedAway
     key_store: KeyStore
     signing_keys: SigningKeys
     exchange: Exchange
@@ -46,7 +51,9 @@ def build_service(
     dynamodb = AwsService(clients("dynamodb"), Reason.STORAGE_UNAVAILABLE, audit.outside_failure)
     kms = AwsService(clients("kms"), Reason.SIGNING_UNAVAILABLE, audit.outside_failure)
     table = Table(dynamodb, settings.table_name)
-    tenants = TenantStore(table)
+    tenants, accesses = TenantStore(table), AccessStore(table)
+    admission = Admission(tenants, accesses, settings.admission, clock)
+    turned_away = TurnedAway(table, tenants, clock)
 
     key_store = KeyStore(table, settings.key_times)
     key_cache = KeyCache(key_store, partial(download_keys, tls=settings.jku_tls), clock)
@@ -54,13 +61,9 @@ def build_service(
         settings.pins,
         settings.jku_hosts,
         key_cache,
-        settings.allowed_issuers,
         settings.clock_leeway_seconds,
         settings.removal_grace_seconds,
         clock,
-    )
-    admission = Admission(
-        tenants, settings.require_installation, settings.installation_cache_seconds, clock
     )
     signing_keys = SigningKeys(kms, settings.signing_key_id, settings.published_key_ids)
     policy = TokenPolicy(settings.token_audience, settings.token_ttl_seconds, settings.token_claims)
@@ -84,14 +87,16 @@ def build_service(
         settings,
         audit,
         tenants,
+        accesses,
+        admission,
+        turned_away,
         key_store,
         signing_keys,
         Exchange(verifier, admission, policy, UsedTokens(table), signer, clock),
-        Lifecycle(verifier, tenants, admission, clock, vault, outbox),
+        Lifecycle(verifier, tenants, admission, turned_away, clock, vault, outbox),
         Identity(
             signing_keys,
             admission,
-            settings.allowed_issuers,
             settings.token_audience,
             settings.clock_leeway_seconds,
             clock,

@@ -14,6 +14,7 @@ from token_exchange.haiilo.messages import MAX_REMOVAL_GRACE_SECONDS
 from token_exchange.keys.download import tls_trusting
 from token_exchange.keys.pinned import Pin, built_in_pins, parse_pins
 from token_exchange.keys.store import KeyTimes
+from token_exchange.tenants.admission import AdmissionRules
 from token_exchange.tokens.claims import ClaimRule, parse_claim_rules
 
 T = TypeVar("T")
@@ -33,9 +34,7 @@ class Settings:
     signing_key_id: str
     published_key_ids: tuple[str, ...]
 
-    allowed_issuers: OriginPatterns
-    require_installation: bool
-    installation_cache_seconds: int
+    admission: AdmissionRules
     clock_leeway_seconds: int
     removal_grace_seconds: int
 
@@ -71,13 +70,17 @@ def load_settings(environment: Mapping[str, str]) -> Settings:
             f"a comma-separated list, each {key_form}",
         )
         or (),
-        allowed_issuers=env.read(
-            "ALLOWED_ISSUERS",
-            lambda text: OriginPatterns(_items(text)),
-            "comma-separated origins like https://acme.haiilo.app or https://*.haiilo.app",
+        admission=AdmissionRules(
+            allowed_issuers=env.optional(
+                "ALLOWED_ISSUERS",
+                lambda text: OriginPatterns.of(_items(text)),
+                "comma-separated origins like https://acme.haiilo.app or https://*.coyocloud.com",
+            )
+            or OriginPatterns.of(()),
+            require_installation=env.flag("REQUIRE_INSTALLATION", True),
+            require_pairing=env.flag("REQUIRE_PAIRING", False),
+            remember_seconds=env.seconds("INSTALLATION_CACHE_SECONDS", 10, 0, 3600),
         ),
-        require_installation=env.flag("REQUIRE_INSTALLATION", True),
-        installation_cache_seconds=env.seconds("INSTALLATION_CACHE_SECONDS", 10, 0, 3600),
         clock_leeway_seconds=env.seconds("CLOCK_LEEWAY_SECONDS", 30, 0, MAX_LEEWAY_SECONDS),
         removal_grace_seconds=env.seconds(
             "REMOVAL_GRACE_SECONDS", 3600, 0, MAX_REMOVAL_GRACE_SECONDS

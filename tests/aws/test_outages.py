@@ -59,6 +59,14 @@ def test_an_outage_issues_nothing_and_the_same_token_works_after_it(
     assert function.post("/auth/init", token).verdict == "200"
 
 
+def test_a_token_that_could_not_be_set_free_is_not_called_good_for_a_retry(function, world):
+    world.aws.inject("kms:Sign", denied)
+    assert "use a new one" not in function.exchange().description
+
+    world.aws.inject("dynamodb:DeleteItem", denied)
+    assert "use a new one" in function.exchange().description
+
+
 def test_a_replay_during_a_kms_outage_does_not_free_the_token(function, world):
     token = world.haiilo.token("init")
     function.post("/auth/init", token)

@@ -10,7 +10,6 @@ from samtranslator.translator.translator import Translator
 from tests.support.commands import ROOT
 from token_exchange_tools.local.template import load_template, parse_template
 
-REQUIRED = {"AllowedIssuers": "https://a.example"}
 _ABSENT = object()
 
 
@@ -18,7 +17,7 @@ def resolve(node, **overrides):
     """References to resources become their logical ids."""
     template = load_template()
     values = {name: str(p.get("Default")) for name, p in template["Parameters"].items()}
-    values |= REQUIRED | overrides | {"AWS::NoValue": _ABSENT}
+    values |= overrides | {"AWS::NoValue": _ABSENT}
 
     def holds(condition):
         return walk(template["Conditions"][condition])

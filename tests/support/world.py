@@ -91,6 +91,10 @@ class World:
         """A new instance, with nothing in memory."""
         return Instance(self, self.settings | {name: str(v) for name, v in settings.items()})
 
+    def operator(self, **settings):
+        """The service, as the commands' operations take it."""
+        return self.start(**settings).service
+
     def start_installed(self, **settings):
         instance = self.start(**settings)
         assert instance.event("install").verdict == "201"

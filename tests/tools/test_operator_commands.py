@@ -1,5 +1,4 @@
 import json
-import os
 import time
 
 import pytest
@@ -10,13 +9,6 @@ from token_exchange_tools.simulator.haiilo import PLUGIN_ID, TENANT_ID, TENANT_U
 from token_exchange_tools.simulator.key_host import KEY_PATH
 
 NEW_URL = "https://new.haiilo.app"
-
-
-@pytest.fixture
-def env(world, secrets_key_id):
-    no_account = dict.fromkeys([name for name in os.environ if name.startswith("AWS_")])
-    settings = world.process_environment(SECRETS_KEY_ID=secrets_key_id)
-    return no_account | settings | {"TOKEN_EXCHANGE_STACK": None}
 
 
 @pytest.fixture

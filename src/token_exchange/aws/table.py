@@ -1,8 +1,10 @@
 """The one DynamoDB table, spoken to in plain dicts."""
 
+import hashlib
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from boto3.dynamodb.types import TypeDeserializer, TypeSerializer
 
@@ -23,6 +25,15 @@ class Write:
     delete: bool = False
     condition: str | None = None
     values: Item = field(default_factory=dict)
+
+    @classmethod
+    def revised(cls, item: Item, read_revision: int) -> Self:
+        """A put that fails if another writer has come between it and the read."""
+        return cls(
+            item | {"revision": read_revision + 1},
+            condition="attribute_not_exists(pk) OR revision = :read",
+            values={":read": read_revision},
+        )
 
 
 @dataclass(frozen=True)
@@ -83,6 +94,11 @@ class Table:
         if write.values:
             request["ExpressionAttributeValues"] = _to_wire(write.values)
         return request
+
+
+def hashed(*parts: str | None) -> str:
+    """For a sort key: short, and different for different parts, whatever characters they hold."""
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
 def _to_wire(item: Item) -> dict[str, Any]:

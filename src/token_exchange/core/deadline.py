@@ -15,6 +15,7 @@ from functools import cache
 from typing import TypeVar
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 _ends_at: ContextVar[float] = ContextVar("ends_at", default=math.inf)
 
@@ -50,3 +51,13 @@ def finish_within(seconds: float, work: Callable[[], T]) -> T:
     if allowed <= 0:
         raise TimeoutError
     return in_background(work).result(allowed)
+
+
+def side_by_side(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
+    """Waits for both, whatever happens. If both raise, the first one's error wins."""
+    running = in_background(first)
+    try:
+        second_result = second()
+    finally:
+        first_result = running.result()
+    return first_result, second_result

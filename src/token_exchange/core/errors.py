@@ -27,6 +27,8 @@ class Reason(StrEnum):
     TOKEN_REPLAYED = auto()
 
     ISSUER_NOT_ALLOWED = auto()
+    TENANT_BLOCKED = auto()
+    NOT_PAIRED = auto()
     NOT_INSTALLED = auto()
     ISSUER_MISMATCH = auto()
     API_ACCESS_OFF = auto()

@@ -6,6 +6,8 @@ ways (user info, backslashes, percent signs, non-ASCII letters) is not an origin
 
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
 
 _LABEL = r"[a-z0-9_-]{1,63}"
 _ORIGIN = re.compile(
@@ -25,14 +27,18 @@ def canonical_origin(text: str) -> str | None:
     return f"https://{host}" if port == 443 else f"https://{host}:{port}"
 
 
+@dataclass(frozen=True)
 class OriginPatterns:
     """Origins in which `*` stands for exactly one DNS label."""
 
-    def __init__(self, patterns: Iterable[str]) -> None:
-        self._regex = re.compile("|".join(_as_regex(pattern) for pattern in patterns))
+    regex: re.Pattern[str]
+
+    @classmethod
+    def of(cls, patterns: Iterable[str]) -> Self:
+        return cls(re.compile("|".join(_as_regex(pattern) for pattern in patterns)))
 
     def __contains__(self, origin: str) -> bool:
-        return self._regex.fullmatch(origin) is not None
+        return self.regex.fullmatch(origin) is not None
 
 
 def _as_regex(pattern: str) -> str:

@@ -12,6 +12,8 @@ from token_exchange.core.jws import Claims
 INIT_SUBJECT = "init"
 INIT_TENANT_CLAIM = "ctx.tenantId"
 INIT_USER_CLAIM = "ctx.userId"
+PAIRING_FIELD = "pairingCode"  # In the manifest's tenant-wide `config`.
+PAIRING_CLAIM = f"cfg.{PAIRING_FIELD}"
 
 EVENT_TENANT_CLAIM = "tenantId"
 EVENT_PLUGIN_CLAIM = "pluginId"

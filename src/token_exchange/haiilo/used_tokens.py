@@ -1,7 +1,6 @@
 """The record that lets an init token be used once."""
 
 import secrets
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from token_exchange.aws.calls import ConditionFailed
@@ -10,6 +9,7 @@ from token_exchange.core.errors import Outage, Reason, Refusal
 
 # Records outlive their tokens by more than any leeway that could be set later.
 KEEP_AFTER_EXPIRY_SECONDS = 3600
+_NOBODY_ELSES = "attribute_not_exists(pk) OR nonce = :nonce"
 
 
 @dataclass(frozen=True)
@@ -31,24 +31,27 @@ class UsedTokens:
                 Write(
                     _key(use.fingerprint) | {"nonce": use.nonce, "expires_at": expires_at},
                     # When a reply is lost, the SDK's retry meets this request's own write.
-                    condition="attribute_not_exists(pk) OR nonce = :nonce",
+                    condition=_NOBODY_ELSES,
                     values={":nonce": use.nonce},
                 )
             )
         except ConditionFailed:
             raise _already_used() from None
 
-    def release(self, use: TokenUse) -> None:
-        """Undo `record` for a request that issued nothing. If that fails, the token stays spent."""
-        with suppress(ConditionFailed, Outage):
+    def release(self, use: TokenUse) -> bool:
+        """Undo `record` for a request that issued nothing. False if the token may stay spent."""
+        try:
             self.table.write(
                 Write(
                     _key(use.fingerprint),
                     delete=True,
-                    condition="nonce = :nonce",
+                    condition=_NOBODY_ELSES,
                     values={":nonce": use.nonce},
                 )
             )
+        except (ConditionFailed, Outage):
+            return False
+        return True
 
     def check_unused(self, use: TokenUse) -> None:
         if self.table.get(_key(use.fingerprint)):
@@ -58,7 +61,7 @@ class UsedTokens:
 def _already_used() -> Refusal:
     return Refusal(
         Reason.TOKEN_REPLAYED,
-        "This init token was already exchanged. Call adapter.init() again for a new one.",
+        "This init token was already exchanged. Reload the plug-in's page for a new one.",
     )
 
 

@@ -1,4 +1,4 @@
-"""Turns a token into something that can be trusted, or refuses it."""
+"""Establishes that Haiilo signed a token. Whether its tenant is ours is for tenants/ to say."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from token_exchange.core.jws import (
     parse_token,
     time_claim,
 )
-from token_exchange.core.origins import OriginPatterns, canonical_origin
+from token_exchange.core.origins import canonical_origin
 from token_exchange.haiilo import messages
 from token_exchange.haiilo.messages import ApiCredentials, EventKind, LifecycleEvent, VerifiedInit
 from token_exchange.keys.cache import KeyCache
@@ -36,7 +36,6 @@ class Verifier:
     pins: Sequence[Pin]
     jku_hosts: Collection[str]
     key_cache: KeyCache
-    allowed_issuers: OriginPatterns
     leeway: int
     removal_grace: int
     clock: Callable[[], float]
@@ -93,9 +92,13 @@ class Verifier:
         # One key signs logins, events and other messages. Only `sub` tells them apart.
         if _required(claims, "sub") != subject:
             raise _wrong_kind(subject, claims["sub"])
-        # And it signs for every tenant: a good signature does not make one our customer.
-        issuer = check_issuer(_required(claims, "iss"), self.allowed_issuers)
-        return _Signed(token.fingerprint, issuer, claims)
+        _required(claims, "iss")
+        if attempt.issuer is None:
+            raise Refusal(
+                Reason.ISSUER_NOT_ALLOWED,
+                "The token's 'iss' is not an HTTPS address without a path.",
+            )
+        return _Signed(token.fingerprint, attempt.issuer, claims)
 
     def _check_signature(self, token: UnverifiedToken) -> str:
         pinned = pinned_keys(self.pins, _origin_of(token.unverified_claims.get("iss")))
@@ -111,21 +114,6 @@ class Verifier:
             "The token has no 'jku', and no key is pinned for its issuer. "
             "See PINNED_KEYS_FILE and BUILT_IN_KEYS.",
         )
-
-
-def check_issuer(issuer: object, allowed: OriginPatterns) -> str:
-    origin = _origin_of(issuer)
-    if origin is None:
-        raise Refusal(
-            Reason.ISSUER_NOT_ALLOWED, "The token's 'iss' is not an HTTPS address without a path."
-        )
-    if origin not in allowed:
-        raise Refusal(
-            Reason.ISSUER_NOT_ALLOWED,
-            f"The tenant {origin} is not in ALLOWED_ISSUERS. "
-            "If this tenant is your customer, add it there.",
-        )
-    return origin
 
 
 def is_id(value: object) -> bool:

@@ -22,6 +22,7 @@ _CODES_AND_MESSAGES = {
     Reason.TOKEN_EXPIRED: _WRONG_TIME,
     Reason.TOKEN_NOT_YET_VALID: _WRONG_TIME,
     Reason.ISSUER_NOT_ALLOWED: (401, "Ask the plug-in's vendor to allow {}, then install again."),
+    Reason.TENANT_BLOCKED: (402, "The plug-in's vendor has blocked {}. Contact them."),
     Reason.ISSUER_MISMATCH: (401, "Tell the plug-in's vendor that you have moved to {}."),
     Reason.API_ACCESS_OFF: (401, "Ask the plug-in's vendor to turn on API access, then try again."),
 }

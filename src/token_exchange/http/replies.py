@@ -32,6 +32,8 @@ _ANSWERS = {
     Reason.MISSING_CLAIM: (401, "invalid_token"),
     Reason.TOKEN_REPLAYED: (401, "invalid_token"),
     Reason.ISSUER_NOT_ALLOWED: (403, "access_denied"),
+    Reason.TENANT_BLOCKED: (403, "access_denied"),
+    Reason.NOT_PAIRED: (403, "access_denied"),
     Reason.NOT_INSTALLED: (403, "access_denied"),
     Reason.ISSUER_MISMATCH: (403, "access_denied"),
     Reason.API_ACCESS_OFF: (403, "access_denied"),

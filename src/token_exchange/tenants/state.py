@@ -130,6 +130,7 @@ def _moment_of(event: LifecycleEvent, tenant: Tenant, now: float) -> int:
 def issuer_mismatch(tenant_id: str, issuer: str) -> Refusal:
     return Refusal(
         Reason.ISSUER_MISMATCH,
-        f"Tenant {quoted(tenant_id)} belongs to another issuer than {quoted(issuer)}. "
-        "If it changed its domain, run: token-exchange tenants move",
+        f"Tenant {quoted(tenant_id)} is bound to another address than {issuer}. "
+        "If it was renamed, and this is not a copy of it, run: "
+        f"token-exchange tenants move {quoted(tenant_id)} {issuer}",
     )

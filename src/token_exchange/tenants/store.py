@@ -4,12 +4,10 @@ All that an exchange needs is in the tenant's one item. Widgets have items of th
 their number costs an exchange nothing.
 """
 
-import hashlib
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from token_exchange.aws.table import Item, Table, Write
+from token_exchange.aws.table import Item, Table, Write, hashed
 from token_exchange.haiilo.messages import MAX_REMOVAL_GRACE_SECONDS, LifecycleEvent
 from token_exchange.haiilo.used_tokens import KEEP_AFTER_EXPIRY_SECONDS
 from token_exchange.tenants.state import Change, Presence, Tenant, Widget
@@ -30,22 +28,22 @@ class TenantStore:
     table: Table
 
     def get(self, tenant_id: str) -> Tenant | None:
-        item = self.table.get(_key(tenant_id))
+        item = self.table.get(tenant_key(tenant_id))
         return _tenant(item) if item else None
 
     def all(self, after_tenant_id: str | None = None) -> Iterator[Tenant]:
-        after = _key(after_tenant_id) if after_tenant_id else None
+        after = tenant_key(after_tenant_id) if after_tenant_id else None
         return map(_tenant, self.table.scan("tenant", after))
 
     def widgets(self, tenant: Tenant) -> Iterator[Widget]:
-        for item in self.table.query(_key(tenant.id)["pk"], "widget#"):
+        for item in self.table.query(tenant_key(tenant.id)["pk"], "widget#"):
             if tenant.shows(item["plugin_id"], _presence(item)):
                 yield Widget(item["plugin_id"], item["instance_id"])
 
     def snapshot(self, event: LifecycleEvent) -> Snapshot:
         # The tenant comes first: every commit raises its revision, so an unchanged revision
         # vouches for the later reads too.
-        tenant = self.table.get(_key(event.tenant_id))
+        tenant = self.table.get(tenant_key(event.tenant_id))
         widget = self.table.get(_widget_key(event)) if event.instance_id else None
         seen = self.table.get(_seen_key(event)) if event.issued_at is None else None
         return Snapshot(
@@ -76,43 +74,36 @@ class TenantStore:
 
     def move(self, tenant_id: str, issuer: str) -> None:
         """Bind a tenant, if there is one, to another issuer. Raises ConditionFailed on a race."""
-        item = self.table.get(_key(tenant_id))
+        item = self.table.get(tenant_key(tenant_id))
         if item:
             self.table.write(_put_tenant(_tenant(item | {"issuer": issuer}), int(item["revision"])))
 
 
-def _key(tenant_id: str, sk: str = "tenant") -> Item:
+def tenant_key(tenant_id: str, sk: str = "tenant") -> Item:
     return {"pk": f"tenant#{tenant_id}", "sk": sk}
 
 
 def credentials_key(tenant_id: str, plugin_id: str) -> Item:
-    return _key(tenant_id, f"credentials#{plugin_id}")
+    return tenant_key(tenant_id, f"credentials#{plugin_id}")
 
 
 def _widget_key(event: LifecycleEvent) -> Item:
-    # Hashed as a pair, so that no two pairs of ids share a key, whatever characters they hold.
-    pair = json.dumps([event.plugin_id, event.instance_id]).encode()
-    return _key(event.tenant_id, f"widget#{hashlib.sha256(pair).hexdigest()}")
+    return tenant_key(event.tenant_id, f"widget#{hashed(event.plugin_id, event.instance_id)}")
 
 
 def _seen_key(event: LifecycleEvent) -> Item:
-    return _key(event.tenant_id, f"event#{event.id}")
+    return tenant_key(event.tenant_id, f"event#{event.id}")
 
 
 def _put_tenant(tenant: Tenant, read_revision: int) -> Write:
-    item = _key(tenant.id) | {
+    item = tenant_key(tenant.id) | {
         "tenant_id": tenant.id,
         "issuer": tenant.issuer,
         "installations": {id_: _presence_item(p) for id_, p in tenant.installations.items()},
         "credentials": dict(tenant.credentials),
         "latest": tenant.latest,
-        "revision": read_revision + 1,
     }
-    return Write(
-        item,
-        condition="attribute_not_exists(pk) OR revision = :read",
-        values={":read": read_revision},
-    )
+    return Write.revised(item, read_revision)
 
 
 def _tenant(item: Item) -> Tenant:

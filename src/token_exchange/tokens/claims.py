@@ -9,7 +9,7 @@ from typing import Any
 
 from token_exchange.core.errors import Reason, Refusal, quoted
 from token_exchange.core.jws import Claims
-from token_exchange.haiilo.messages import VerifiedInit
+from token_exchange.haiilo.messages import PAIRING_CLAIM, VerifiedInit
 
 # RFC 9068 wants a client's id. The only client is the plug-in's page, and it has none of its own.
 CLIENT_ID = "haiilo-plugin"
@@ -56,10 +56,12 @@ class TokenPolicy:
     rules: Sequence[ClaimRule]
 
     def claims_for(self, init: VerifiedInit, issuer: str, now: float) -> dict[str, Any]:
+        # Whoever holds the pairing code can pass for our plug-in, so no rule copies it.
+        offered = {name: value for name, value in init.claims.items() if name != PAIRING_CLAIM}
         copied = {
             name: _flat(name, value)
             for rule in self.rules
-            for name, value in rule.select(init.claims)
+            for name, value in rule.select(offered)
             if value is not None
         }
         return copied | {

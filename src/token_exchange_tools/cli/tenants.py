@@ -10,6 +10,7 @@ from token_exchange.backend import read_api_credentials
 from token_exchange.haiilo.verifier import MAX_ID_BYTES, is_id
 from token_exchange.tenants.state import Tenant
 from token_exchange_tools.addresses import tenant_origin
+from token_exchange_tools.cli import access
 from token_exchange_tools.cli.output import as_time, show, show_json, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
 from token_exchange_tools.errors import ToolError
@@ -36,7 +37,11 @@ tenant_id_argument = click.argument("tenant_id", callback=_checked_id)
 
 @click.group()
 def tenants() -> None:
-    """See and change who has the plug-in installed."""
+    """See and change who is let in."""
+
+
+for command in (access.allow, access.block, access.waiting, access.pair, access.unpair):
+    tenants.add_command(command)
 
 
 @tenants.command("list")
@@ -63,7 +68,9 @@ def list_(deployment: Deployment, limit: int, after: str | None, as_json: bool) 
 @on_a_stack
 def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
     """Show a tenant's installations and widgets."""
-    tenant, widgets = describe_tenant(deployment.service(), tenant_id)
+    found = describe_tenant(deployment.service(), tenant_id)
+    tenant, widgets = found.tenant, found.widgets
+    held = [{"tenant_url": e.issuer, "plugin_id": e.plugin_id} for e in found.held_uninstalls]
     installations = [
         {
             "plugin_id": plugin_id,
@@ -75,6 +82,11 @@ def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
     ]
     lines = [
         _line(tenant),
+        f"  access  {found.access.standing}, {'paired' if found.access.codes else 'not paired'}",
+        *(
+            f"  held    an uninstall from {h['tenant_url']}; `tenants move` applies it"
+            for h in held
+        ),
         *(
             f"  plug-in {i['plugin_id']}  {_state(i['installed'])} since {i['since']}"
             for i in installations
@@ -82,7 +94,8 @@ def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
         *(f"  widget  {widget.instance_id}" for widget in widgets),
     ]
     details = {"installations": installations, "widgets": [asdict(widget) for widget in widgets]}
-    show_result("\n".join(lines), _summary(tenant) | details, as_json)
+    decisions = access.access_summary(found.access) | {"held_uninstalls": held}
+    show_result("\n".join(lines), _summary(tenant) | details | decisions, as_json)
 
 
 @tenants.command()
@@ -105,7 +118,7 @@ def add(
 def remove(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
     """Uninstall for a tenant, and delete its API credentials.
 
-    Its record stays, so that an old install event cannot bring it back.
+    The bus is told of an uninstall. The tenant can install again, unless you block it.
     """
     _report(remove_tenant(deployment.service(), tenant_id), as_json)
 
@@ -115,8 +128,11 @@ def remove(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
 @click.argument("new_url")
 @on_a_stack
 def move(deployment: Deployment, tenant_id: str, new_url: str, as_json: bool) -> None:
-    """Bind a tenant to its new domain."""
-    _report(move_tenant(deployment.service(), tenant_id, tenant_origin(new_url)), as_json)
+    """Bind a tenant to its new domain, with its pairing codes and any block."""
+    tenant, applied = move_tenant(deployment.service(), tenant_id, tenant_origin(new_url))
+    if applied:
+        click.echo(f"An uninstall had come from {tenant.issuer}, and is now applied.", err=True)
+    _report(tenant, as_json)
 
 
 @tenants.command()

@@ -25,6 +25,8 @@ class Check(Enum):
 _AFTER_THE_SIGNATURE = {
     Reason.TOKEN_EXPIRED: Check.TIME,
     Reason.TOKEN_NOT_YET_VALID: Check.TIME,
+    Reason.TENANT_BLOCKED: Check.TENANT,
+    Reason.NOT_PAIRED: Check.TENANT,
     Reason.NOT_INSTALLED: Check.TENANT,
     Reason.ISSUER_MISMATCH: Check.TENANT,
     Reason.STORAGE_UNAVAILABLE: Check.TENANT,

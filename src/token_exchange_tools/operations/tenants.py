@@ -2,26 +2,41 @@
 
 import secrets
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from token_exchange.aws.calls import ConditionFailed
 from token_exchange.haiilo.messages import EventKind, LifecycleEvent
-from token_exchange.haiilo.verifier import check_issuer
 from token_exchange.service import Service
+from token_exchange.tenants.access import Access
 from token_exchange.tenants.state import UNKNOWN_PLUGIN, Tenant, Widget
 from token_exchange_tools.errors import ToolError
+from token_exchange_tools.operations.access import carry_over
+
+
+@dataclass(frozen=True)
+class TenantDetails:
+    tenant: Tenant
+    access: Access
+    widgets: list[Widget]
+    held_uninstalls: list[LifecycleEvent]
 
 
 def list_tenants(service: Service, after_tenant_id: str | None) -> Iterator[Tenant]:
     return service.tenants.all(after_tenant_id)
 
 
-def describe_tenant(service: Service, tenant_id: str) -> tuple[Tenant, list[Widget]]:
+def describe_tenant(service: Service, tenant_id: str) -> TenantDetails:
     tenant = _existing(service, tenant_id)
-    return tenant, list(service.tenants.widgets(tenant))
+    return TenantDetails(
+        tenant,
+        service.accesses.get(tenant.issuer),
+        list(service.tenants.widgets(tenant)),
+        list(service.turned_away.held_uninstalls(tenant_id)),
+    )
 
 
 def add_tenant(service: Service, tenant_id: str, issuer: str, plugin_id: str | None) -> Tenant:
-    check_issuer(issuer, service.settings.allowed_issuers)
+    service.admission.check_issuer(issuer)
     _apply(service, EventKind.INSTALL, issuer, tenant_id, plugin_id or UNKNOWN_PLUGIN)
     return _existing(service, tenant_id)
 
@@ -34,13 +49,19 @@ def remove_tenant(service: Service, tenant_id: str) -> Tenant:
     return _existing(service, tenant_id)
 
 
-def move_tenant(service: Service, tenant_id: str, issuer: str) -> Tenant:
-    check_issuer(issuer, service.settings.allowed_issuers)
+def move_tenant(service: Service, tenant_id: str, issuer: str) -> tuple[Tenant, int]:
+    """Also applies the uninstalls that came from there, and counts them. Safe to run again."""
+    service.admission.check_issuer(issuer, even_if_blocked=True)
+    carry_over(service, _existing(service, tenant_id).issuer, issuer)
     try:
         service.tenants.move(tenant_id, issuer)
     except ConditionFailed:
         raise ToolError("An event changed the tenant just now. Run this again.") from None
-    return _existing(service, tenant_id)
+    held = [e for e in service.turned_away.held_uninstalls(tenant_id) if e.issuer == issuer]
+    for uninstall in held:
+        service.lifecycle.apply(uninstall)
+        service.turned_away.release(uninstall)
+    return _existing(service, tenant_id), len(held)
 
 
 def _apply(service: Service, kind: EventKind, issuer: str, tenant_id: str, plugin_id: str) -> None:

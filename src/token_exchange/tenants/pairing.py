@@ -1,0 +1,48 @@
+"""The code that tells our plug-in's init tokens from those of its neighbours on a tenant."""
+
+import hashlib
+import hmac
+import secrets
+from dataclasses import dataclass, replace
+
+# Tokens with the old code are still on their way when the first one with the new code arrives.
+OVERLAP_SECONDS = 600
+
+
+@dataclass(frozen=True)
+class PairingCode:
+    digest: str
+    ends_at: int | None = None  # Set once a newer code has been used.
+
+
+Codes = tuple[PairingCode, ...]  # The oldest first.
+
+
+def new_code() -> tuple[str, PairingCode]:
+    code = secrets.token_hex(16)
+    return code, PairingCode(_digest(code))
+
+
+def still_valid(codes: Codes, now: float) -> Codes:
+    return tuple(code for code in codes if code.ends_at is None or now < code.ends_at)
+
+
+def find_code(codes: Codes, presented: object, now: float) -> PairingCode | None:
+    if not isinstance(presented, str):
+        return None
+    digest = _digest(presented)
+    matches = [code for code in still_valid(codes, now) if hmac.compare_digest(code.digest, digest)]
+    return matches[0] if matches else None
+
+
+def after_use(codes: Codes, used: PairingCode, now: float) -> Codes:
+    """A code in use has been pasted in, so the time of all older ones starts to run out."""
+    position = codes.index(used)
+    ends_at = int(now) + OVERLAP_SECONDS
+    older = (replace(code, ends_at=code.ends_at or ends_at) for code in codes[:position])
+    return (*older, *codes[position:])
+
+
+def _digest(code: str) -> str:
+    # 128 random bits need neither salt nor a slow hash.
+    return hashlib.sha256(code.strip().lower().encode(errors="replace")).hexdigest()

@@ -1,0 +1,120 @@
+import pytest
+
+from tests.support.aws_proxy import denied
+from tests.support.commands import cli_json, run_cli
+from token_exchange_tools.operations.access import pair, unpair
+from token_exchange_tools.simulator.haiilo import TENANT_URL
+
+
+def new_code(world):
+    return pair(world.operator(), TENANT_URL)[1]
+
+
+def login(function, code):
+    return function.exchange({"cfg.pairingCode": code}).verdict
+
+
+def test_pairing_shuts_out_the_neighbour_until_it_is_ended(world, env):
+    function = world.start_installed(INSTALLATION_CACHE_SECONDS=0)
+    assert login(function, None) == "200"
+
+    code = cli_json("tenants", "pair", TENANT_URL, env=env)["pairing_code"]
+
+    assert (login(function, None), login(function, code)) == ("403 not_paired", "200")
+    cli_json("tenants", "unpair", TENANT_URL, env=env)
+    assert login(function, None) == login(function, "left in the field") == "200"
+
+
+def test_every_exchange_is_checked_while_the_tenant_is_remembered(function, world):
+    code = new_code(world)
+    [stored] = world.items("issuer#")[0]["codes"]["L"]
+    assert login(function, code) == "200"
+
+    for wrong in (None, "", code[:-1], code + "0", stored["M"]["digest"]["S"], 7, [code], "\ud800"):
+        assert login(function, wrong) == "403 not_paired"
+
+    world.aws.calls.clear()
+    assert login(function, f" {code.upper()}\n") == "200"
+    assert sorted(world.aws.names) == ["dynamodb:PutItem", "kms:Sign"]
+
+
+def test_a_code_is_good_for_its_own_tenant_only(world):
+    other = "https://other.haiilo.app"
+    new_code(world)
+
+    assert login(world.start_open(), pair(world.operator(), other)[1]) == "403 not_paired"
+
+
+@pytest.mark.parametrize("rules", ["cfg.*", "cfg.pairingCode, cfg.a", "x=cfg.pairingCode, cfg.a"])
+def test_the_code_is_not_stored_logged_or_copied(world, rules):
+    function, code = world.start_installed(TOKEN_CLAIMS=rules), new_code(world)
+
+    issued = function.verified(function.exchange({"cfg.pairingCode": code, "cfg.a": 1})).claims
+    refused = function.exchange({"cfg.pairingCode": code + "x"})
+
+    assert issued["cfg.a"] == 1
+    assert code not in f"{issued} {refused} {world.items()} {function.log.getvalue()}"
+
+
+def test_a_code_is_replaced_with_no_refusal_in_between(function, world):
+    old = new_code(world)
+    assert login(function, old) == "200"
+    lost, new = new_code(world), new_code(world)
+    assert login(function, new) == login(function, old) == "200"
+
+    world.clock.advance(599)
+    assert {login(f, code) for f in (function, world.start()) for code in (new, old)} == {"200"}
+    world.clock.advance(1)
+    assert login(function, old) == login(function, lost) == "403 not_paired"
+    assert login(function, new) == "200"
+
+
+def test_the_old_code_lasts_until_the_new_one_is_pasted_in(function, world):
+    old, new = new_code(world), new_code(world)
+    assert login(function, old) == "200"
+
+    world.clock.advance(30 * 86_400)
+
+    assert login(function, old) == login(function, new) == "200"
+    function.exchange({"cfg.pairingCode": new})
+    world.aws.calls.clear()
+    assert login(function, new) == "200"
+    assert len(world.aws.calls) == 2
+
+
+def test_a_first_use_that_cannot_be_noted_is_noted_by_the_next(function, world):
+    old, new = new_code(world), new_code(world)
+    world.aws.inject("dynamodb:PutItem", denied, times=1)
+
+    assert login(function, new) == login(function, new) == "200"
+
+    world.clock.advance(600)
+    assert login(function, old) == "403 not_paired"
+
+
+def test_a_first_use_does_not_undo_what_the_operator_did_meanwhile(function, world):
+    old, new = new_code(world), new_code(world)
+    assert login(function, old) == "200"
+    unpair(world.operator(), TENANT_URL)
+
+    assert login(function, new) == "200"
+    assert world.items("issuer#")[0]["codes"] == {"L": []}
+
+
+def test_pairing_can_be_the_rule(world):
+    function = world.start_installed(REQUIRE_PAIRING="true")
+
+    refused = function.exchange({"cfg.pairingCode": "anything"})
+    assert refused.verdict == "403 not_paired"
+    assert f"tenants pair {TENANT_URL}" in refused.description
+    issued = function.exchange({"cfg.pairingCode": new_code(world)})
+
+    bearer = {"authorization": f"Bearer {issued.body['access_token']}"}
+    assert world.start(REQUIRE_PAIRING="true").get("/auth/me", bearer).verdict == "200"
+
+
+def test_an_address_that_is_not_allowed_gets_no_code(world, env):
+    result = run_cli("tenants", "pair", "https://mistyped.example", env=env)
+
+    assert (result.exit_code, world.items()) == (1, [])
+    assert "tenants allow https://mistyped.example" in result.stderr
