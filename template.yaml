@@ -91,7 +91,9 @@ Parameters:
     ConstraintDescription: must be whole seconds from 0 to 604800
   JkuHosts:
     Type: String
-    Description: Origins that keys may be downloaded from. Whoever runs one can sign in as anyone.
+    Description: >-
+      Haiilo's key hosts. Whoever runs one can sign in as anyone, so a customer's own host belongs
+      in PinnedKeysFile.
     Default: https://plugins.coyoapp.com,https://certificates.plugins.coyoapp.com
     AllowedPattern: '^(?!.*, *$)( *https://[\w-]{1,63}(\.[\w-]{1,63}){0,15}(:([1-9]\d{0,3}|[1-5]\d{4}|6[0-4]\d{3}|65[0-4]\d\d|655[0-2]\d|6553[0-5]))?/? *(,|$))+$'
     ConstraintDescription: must be https:// origins with no path and no *, separated by commas without spaces
@@ -100,9 +102,14 @@ Parameters:
     Description: A PEM file in src/config/ that replaces the system's CAs, like config/ca.pem.
     Default: ""
     AllowedPattern: '^(config/[\w.-]+)?$'
+  KeyChainRoots:
+    Type: String
+    Description: A PEM file in src/config/. A downloaded key then needs a chain to one of its roots.
+    Default: ""
+    AllowedPattern: '^(config/[\w.-]+)?$'
   PinnedKeysFile:
     Type: String
-    Description: A JSON file of pinned keys in src/config/, like config/pinned-keys.json.
+    Description: A JSON file of pinned keys and key hosts in src/config/, like config/pinned-keys.json.
     Default: ""
     AllowedPattern: '^(config/[\w.-]+)?$'
   BuiltInKeys:
@@ -300,6 +307,7 @@ Resources:
           REMOVAL_GRACE_SECONDS: !Ref RemovalGraceSeconds
           JKU_HOSTS: !Ref JkuHosts
           JKU_CA_BUNDLE: !Ref JkuCaBundle
+          KEY_CHAIN_ROOTS: !Ref KeyChainRoots
           PINNED_KEYS_FILE: !Ref PinnedKeysFile
           BUILT_IN_KEYS: !Ref BuiltInKeys
           KEY_CACHE_SECONDS: !Ref KeyCacheSeconds
@@ -499,9 +507,8 @@ Resources:
     Condition: HasAlarms
     Properties:
       AlarmDescription: The API answers with 5xx.
-      Namespace: AWS/ApiGateway
-      MetricName: 5xx
-      Dimensions: [{ Name: ApiId, Value: !Ref Api }]
+      Namespace: HaiiloTokenExchange/Gateway
+      MetricName: !Sub ${AWS::StackName}-ServerErrors
       Statistic: Sum
       Period: 300
       EvaluationPeriods: 1
@@ -617,6 +624,30 @@ Resources:
           MetricName: !Sub ${AWS::StackName}-Throttled
           MetricValue: "1"
 
+  # Not the gateway's own 5xx metric, which strangers can raise with made-up key URLs. These two add
+  # up to the rest of it: the function's failures, and the requests that it never answered.
+  FailedRequestsMetric:
+    Type: AWS::Logs::MetricFilter
+    Condition: HasAlarms
+    Properties:
+      LogGroupName: !Ref LogGroup
+      FilterPattern: '{ $.outcome = "failed" && $.reason != "internal_error" }'
+      MetricTransformations:
+        - MetricNamespace: HaiiloTokenExchange/Gateway
+          MetricName: !Sub ${AWS::StackName}-ServerErrors
+          MetricValue: "1"
+
+  GatewayErrorsMetric:
+    Type: AWS::Logs::MetricFilter
+    Condition: HasAlarms
+    Properties:
+      LogGroupName: !Ref AccessLogGroup
+      FilterPattern: '{ $.status = "500" || $.status = "502" || $.status = "504" }'
+      MetricTransformations:
+        - MetricNamespace: HaiiloTokenExchange/Gateway
+          MetricName: !Sub ${AWS::StackName}-ServerErrors
+          MetricValue: "1"
+
   Overview:
     Type: AWS::CloudWatch::Dashboard
     Condition: HasDashboard
@@ -626,7 +657,8 @@ Resources:
           {"type": "metric", "width": 12, "properties": {
             "title": "Outcomes", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
               ["HaiiloTokenExchange", "Issued", "service", "${AWS::StackName}"],
-              [".", "Applied", ".", "."], [".", "Refused", ".", "."], [".", "Failed", ".", "."]]}},
+              [".", "Applied", ".", "."], [".", "Refused", ".", "."], [".", "Failed", ".", "."],
+              [".", "Deferred", ".", "."]]}},
           {"type": "metric", "width": 12, "properties": {
             "title": "Trouble", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
               ["HaiiloTokenExchange", "KeyHostDown", "service", "${AWS::StackName}"],

@@ -228,6 +228,7 @@ components:
             - algorithm_not_allowed
             - jku_not_allowed
             - key_not_found
+            - key_not_trusted
             - bad_signature
             - token_expired
             - token_not_yet_valid

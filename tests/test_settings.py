@@ -25,6 +25,8 @@ BAD_VALUES = {
     ],
     "JKU_HOSTS": ["*", "http://a.example", "https://*.a.example", "https://a.example/keys"],
     "JKU_CA_BUNDLE": ["missing.pem", __file__, "-----BEGIN CERTIFICATE-----AAAA-----END"],
+    "KEY_CHAIN_ROOTS": ["missing.pem", "-----BEGIN CERTIFICATE-----AAAA-----END CERTIFICATE-----"],
+    "REQUIRE_PAIRING": ["ture"],
     "PINNED_KEYS_FILE": ["missing.json"],
     "TABLE_NAME": ["two words"],
     "PUBLISHED_KEY_IDS": ["a,b?"],
@@ -59,14 +61,16 @@ def test_a_bad_setting_is_named_with_the_form_expected(name, value):
 def test_ordinary_ways_to_write_a_list_all_work(text):
     settings = load_settings(REQUIRED | {"JKU_HOSTS": text, "ALLOWED_ISSUERS": text})
 
-    assert settings.jku_hosts == {"https://a.example", "https://b.example"}
-    assert all(origin in settings.admission.allowed_issuers for origin in settings.jku_hosts)
+    assert settings.key_trust.common_hosts == {"https://a.example", "https://b.example"}
+    assert all(
+        origin in settings.admission.allowed_issuers for origin in settings.key_trust.common_hosts
+    )
 
 
 def test_a_host_may_be_on_any_port():
     hosts = {"https://a.example:1", "https://a.example:65535"}
 
-    assert load_settings(REQUIRED | {"JKU_HOSTS": ",".join(hosts)}).jku_hosts == hosts
+    assert load_settings(REQUIRED | {"JKU_HOSTS": ",".join(hosts)}).key_trust.common_hosts == hosts
 
 
 def test_ordinary_ways_to_write_a_value_all_work():

@@ -340,3 +340,17 @@ def test_there_is_a_sample_event_for_every_route(tmp_path):
 
     assert {event["routeKey"] for event in events.values()} == {f"{m} {p}" for m, p in CODE_ROUTES}
     assert {path.name for path in write_events(tmp_path, str)} == events.keys()
+
+
+def test_the_server_errors_alarm_counts_failures_and_not_a_strangers_503s():
+    alarm = resolve(properties_of("ServerErrorsAlarm"))
+    filters = [resolve(properties_of(n)) for n in ("FailedRequestsMetric", "GatewayErrorsMetric")]
+
+    for each in filters:
+        [metric] = each["MetricTransformations"]
+        assert (metric["MetricNamespace"], metric["MetricName"]) == (
+            alarm["Namespace"],
+            alarm["MetricName"],
+        )
+    assert '$.outcome = "failed"' in filters[0]["FilterPattern"]
+    assert re.findall(r"\d+", filters[1]["FilterPattern"]) == ["500", "502", "504"]

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 from token_exchange.aws.calls import AwsService, Clients
 from token_exchange.aws.table import Table
@@ -15,6 +14,7 @@ from token_exchange.haiilo.verifier import Verifier
 from token_exchange.identity import Identity
 from token_exchange.keys.cache import KeyCache
 from token_exchange.keys.download import download_keys
+from token_exchange.keys.key_set import KeySet
 from token_exchange.keys.store import KeyStore
 from token_exchange.lifecycle import Lifecycle
 from token_exchange.settings import Settings
@@ -37,6 +37,7 @@ class Service:
     admission: Admission
     turned_away: TurnedAway
     key_store: KeyStore
+    key_cache: KeyCache
     signing_keys: SigningKeys
     exchange: Exchange
     lifecycle: Lifecycle
@@ -55,12 +56,15 @@ def build_service(
     admission = Admission(tenants, accesses, settings.admission, clock)
     turned_away = TurnedAway(table, tenants, clock)
 
-    key_store = KeyStore(table, settings.key_times)
-    key_cache = KeyCache(key_store, partial(download_keys, tls=settings.jku_tls), clock)
+    def vet(keys: KeySet) -> KeySet:
+        return settings.chain_roots.vet(keys, clock())
+
+    key_store = KeyStore(table, settings.key_times, vet)
+    key_cache = KeyCache(key_store, lambda url: vet(download_keys(url, settings.jku_tls)), clock)
     verifier = Verifier(
-        settings.pins,
-        settings.jku_hosts,
+        settings.key_trust,
         key_cache,
+        admission.is_installed,
         settings.clock_leeway_seconds,
         settings.removal_grace_seconds,
         clock,
@@ -91,6 +95,7 @@ def build_service(
         admission,
         turned_away,
         key_store,
+        key_cache,
         signing_keys,
         Exchange(verifier, admission, policy, UsedTokens(table), signer, clock),
         Lifecycle(verifier, tenants, admission, turned_away, clock, vault, outbox),

@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import TypeVar
 
 from token_exchange.core.origins import OriginPatterns, canonical_origin
+from token_exchange.core.pem import certificates_in
 from token_exchange.core.text import decode_text, trim
 from token_exchange.haiilo.messages import MAX_REMOVAL_GRACE_SECONDS
+from token_exchange.keys.chains import ChainRoots, certificates
 from token_exchange.keys.download import tls_trusting
-from token_exchange.keys.pinned import Pin, built_in_pins, parse_pins
+from token_exchange.keys.pinned import KeyTrust, built_in_pins, parse_pins
 from token_exchange.keys.store import KeyTimes
 from token_exchange.tenants.admission import AdmissionRules
 from token_exchange.tokens.claims import ClaimRule, parse_claim_rules
@@ -38,9 +40,9 @@ class Settings:
     clock_leeway_seconds: int
     removal_grace_seconds: int
 
-    jku_hosts: frozenset[str]
+    key_trust: KeyTrust
+    chain_roots: ChainRoots
     jku_tls: ssl.SSLContext | None
-    pins: tuple[Pin, ...]
     key_times: KeyTimes
 
     token_issuer: str | None
@@ -56,10 +58,11 @@ class Settings:
 def load_settings(environment: Mapping[str, str]) -> Settings:
     env = _Reader(environment)
     key_form = "a KMS key id, ARN or alias"
+    pem_form = "the path of a PEM file, or the PEM itself"
     pins = env.optional(
         "PINNED_KEYS_FILE",
         lambda path: parse_pins(Path(path).read_bytes()),
-        'the path of a JSON file like [{"issuer": "<regex>", "keys": [<key document>]}]',
+        'the path of a JSON file like [{"issuer": "https://a.example", "keys": [<key>]}]',
     )
     return Settings(
         table_name=env.read("TABLE_NAME", _aws_name, "a DynamoDB table's name"),
@@ -85,14 +88,19 @@ def load_settings(environment: Mapping[str, str]) -> Settings:
         removal_grace_seconds=env.seconds(
             "REMOVAL_GRACE_SECONDS", 3600, 0, MAX_REMOVAL_GRACE_SECONDS
         ),
-        jku_hosts=env.read(
-            "JKU_HOSTS",
-            lambda text: frozenset(map(_origin, _items(text))),
-            "comma-separated origins like https://keys.example.com, with no path and no *",
-            default=HAIILO_KEY_HOSTS,
+        key_trust=KeyTrust(
+            pins=(pins or ()) + (built_in_pins() if env.flag("BUILT_IN_KEYS", False) else ()),
+            common_hosts=env.read(
+                "JKU_HOSTS",
+                lambda text: frozenset(map(_origin, _items(text))),
+                "comma-separated origins like https://keys.example.com, with no path and no *",
+                default=HAIILO_KEY_HOSTS,
+            ),
         ),
-        jku_tls=env.optional("JKU_CA_BUNDLE", _tls, "the path of a PEM file, or the PEM itself"),
-        pins=(pins or ()) + (built_in_pins() if env.flag("BUILT_IN_KEYS", False) else ()),
+        chain_roots=ChainRoots(
+            env.optional("KEY_CHAIN_ROOTS", lambda text: certificates(_pem(text)), pem_form) or ()
+        ),
+        jku_tls=env.optional("JKU_CA_BUNDLE", lambda text: tls_trusting(_pem(text)), pem_form),
         key_times=KeyTimes(
             fresh=env.seconds("KEY_CACHE_SECONDS", 3600, 0, 7 * _DAY),
             stale=env.seconds("KEY_STALE_SECONDS", _DAY, 0, 30 * _DAY),
@@ -197,5 +205,6 @@ def _issuer_url(text: str) -> str:
     return _matching(rf"{host}(/[A-Za-z0-9._~-]+)*", text.rstrip("/"))
 
 
-def _tls(text: str) -> ssl.SSLContext:
-    return tls_trusting(text if "-----BEGIN" in text else decode_text(Path(text).read_bytes()))
+def _pem(text: str) -> list[bytes]:
+    is_inline = "BEGIN " in text or text.startswith("MII")
+    return certificates_in(text if is_inline else decode_text(Path(text).read_bytes()))

@@ -133,4 +133,6 @@ def test_the_built_in_keys_are_the_adapters():
     """
     theirs = [int(line, 16) for line in run("node", "-e", program, cwd=EXAMPLE).split()]
 
-    assert [key.rsa.public_numbers().n for pin in built_in_pins() for key in pin.keys] == theirs
+    assert [
+        key.rsa.public_numbers().n for pin in built_in_pins() for key in pin.keys.keys
+    ] == theirs

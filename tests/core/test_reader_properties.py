@@ -119,14 +119,14 @@ def test_no_value_of_a_signed_claim_or_header_causes_a_5xx(world):
     )
     | st.builds(
         lambda name, value: json.dumps(wrapper_of("quick")["key"] | {name: value}).encode(),
-        st.sampled_from(["kty", "n", "e", "alg", "use", "key_ops"]),
+        st.sampled_from(["kty", "n", "e", "alg", "use", "key_ops", "x5c"]),
         json_values,
     )
     | edits.map(lambda changes: edited(pem_of("quick"), changes).encode())
 )
 def test_a_key_document_gives_strong_keys_or_a_value_error(document):
     with suppress(ValueError):
-        keys = parse_key_document(document)
+        keys = parse_key_document(document).keys
         assert keys
         assert all(key.rsa.key_size >= 2048 for key in keys)
         assert {key.algorithm for key in keys} <= {None, "RS256", "RS384", "RS512"}

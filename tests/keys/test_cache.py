@@ -9,6 +9,7 @@ from token_exchange_tools.simulator.key_host import KEY_PATH, KeyHost
 from token_exchange_tools.web import WebReply
 
 FRESH, STALE, COOL_DOWN = 3600, 86_400, 10
+STRANGER = {"tenant_id": "made-up"}
 
 OUTAGES = {
     "500": lambda _: WebReply(500),
@@ -93,7 +94,7 @@ def test_with_no_known_key_an_outage_ends_when_the_host_is_back(world):
     host_answers(world, OUTAGES["500"])
 
     answer = function.exchange()
-    assert (answer.verdict, answer.headers["Retry-After"]) == ("503 key_unavailable", "2")
+    assert (answer.verdict, answer.headers["Retry-After"]) == ("503 key_unavailable", "10")
     host_serves(world, "haiilo")
     world.clock.advance(COOL_DOWN - 1)
     assert function.exchange().verdict == "503 key_unavailable"
@@ -193,7 +194,7 @@ def test_a_cache_time_below_the_cool_down_locks_nobody_out(world):
 def test_endless_urls_are_rationed_while_known_keys_keep_working(function, world):
     def flood(instance, first):
         urls = [f"{world.haiilo.jku}?v={number}" for number in range(first, first + 23)]
-        return [forged(instance, jku=url) for url in urls]
+        return [forged(instance, jku=url, **STRANGER) for url in urls]
 
     rationed = ["401 bad_signature"] * 20 + ["503 key_unavailable"] * 3
     instance = world.start(KEY_CACHE_SECONDS=30)
@@ -201,7 +202,7 @@ def test_endless_urls_are_rationed_while_known_keys_keep_working(function, world
     assert key_source(instance) == "table"
     world.clock.advance(59)
     assert key_source(instance) == "download"
-    assert forged(instance, jku=world.haiilo.jku + "?new") == "503 key_unavailable"
+    assert forged(instance, jku=world.haiilo.jku + "?new", **STRANGER) == "503 key_unavailable"
     assert downloads(world) == 1 + 20 + 1
 
     world.clock.advance(1)
@@ -227,7 +228,7 @@ def test_the_caches_are_bounded_and_strangers_cannot_flush_a_known_key(function,
         forged(function, jku=f"{world.key_host.origin}/missing/{number}")
 
     cache = function.service.exchange.verifier.key_cache
-    assert (len(cache._answers), len(cache._unknown_urls)) == (128, 20)
+    assert (len(cache._answers), len(cache._ration._common)) == (128, 20)
     assert key_source(function) == "memory"
 
 

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.serialization import (
 )
 from jwt.algorithms import RSAAlgorithm
 
-from tests.support.keys import certificate_pem, jwk_of, pem_of, wrapper_of
+from tests.support.keys import bare, certificate_pem, jwk_of, pem_of, wrapper_of
 from tests.support.world import rsa_key
 from token_exchange_tools.simulator.key_host import KEY_PATH
 from token_exchange_tools.web import WebReply
@@ -49,6 +49,9 @@ GOOD = {
     ),
     "pem as a json string": lambda: json.dumps(pem_of()),
     "certificate chain": lambda: certificate_pem() + certificate_pem("other"),
+    "x5c only": lambda: {"keys": [{"kty": "RSA", "x5c": [bare(certificate_pem())]}]},
+    "x5c without kty": lambda: {"x5c": [bare(certificate_pem())]},
+    "jwk with a damaged x5c": lambda: jwk_of() | {"x5c": 7},
     "byte-order mark": lambda: f"\n {json.dumps(wrapper_of())}\r\n".encode("utf-8-sig"),
     "utf-16": lambda: json.dumps(wrapper_of()).encode("utf-16"),
     "64 KiB": lambda: json.dumps(wrapper_of()).ljust(65_536),
@@ -125,3 +128,29 @@ def test_an_unusable_document_is_an_outage_that_names_its_cause(world, cause):
 
     assert answer.verdict == "503 key_unavailable"
     assert cause in answer.description
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "cause"),
+    [
+        ("weak", {}, "1024-bit"),
+        ("next", {"use": "enc"}, "not meant for verifying"),
+        ("next", {"alg": "PS512"}, "declares 'PS512'"),
+        ("next", {"kty": None}, "'kty' is missing"),
+    ],
+)
+def test_a_signing_key_that_was_skipped_says_why(world, name, changes, cause):
+    serve(world, {"keys": [jwk_of(), jwk_of(name) | changes]})
+    first = world.start_installed()
+
+    for function in (first, world.start()):
+        answer = function.exchange(key=rsa_key(name))
+        assert answer.verdict == "401 key_not_trusted"
+        assert cause in answer.description
+        assert function.exchange(key=rsa_key("forger")).verdict == "401 bad_signature"
+
+
+def test_a_key_too_damaged_to_try_is_mentioned(world):
+    serve(world, {"keys": [{"kty": "EC"}, jwk_of("other"), jwk_of() | {"n": "!"}]})
+
+    assert "skipped, because the document has no base64url" in world.start().exchange().description

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from tests.support.keys import jwk_of, pem_of, wrapper_of
+from tests.support.keys import bare, certificate_pem, jwk_of, pem_of, wrapper_of
 from tests.support.world import rsa_key
-from token_exchange.keys.pinned import built_in_pins, pinned_keys
+from token_exchange.keys.pinned import KeyTrust, built_in_pins, parse_pins
 from token_exchange.settings import SettingError
 
 EXAMPLE = r"https://example\.haiilo\.app"
@@ -97,7 +97,7 @@ def test_a_bad_file_stops_the_start_up_with_its_cause(start_pinned, pins, cause)
     ],
 )
 def test_built_in_keys_cover_the_adapters_hosts_and_no_look_alike(issuer, count):
-    keys = pinned_keys(built_in_pins(), issuer)
+    keys = KeyTrust(built_in_pins(), frozenset()).for_issuer(issuer)[0].keys
 
     assert [(key.rsa.key_size, key.algorithm) for key in keys] == [(4096, "RS512")] * count
 
@@ -107,3 +107,157 @@ def test_built_in_keys_are_tried_only_when_asked_for(world):
 
     assert world.start().exchange(**token).verdict == "401 key_not_found"
     assert world.start(BUILT_IN_KEYS="true").exchange(**token).verdict == "401 bad_signature"
+
+
+ON_PREMISES = {"tenant_url": "https://onprem.haiilo.app", "tenant_id": "onprem"}
+
+
+def test_a_customers_key_host_signs_for_that_customer_alone(start_pinned, world, foreign_host):
+    theirs = {"key": rsa_key("other"), "jku": foreign_host.publish(rsa_key("other").public_key())}
+    pins = [{"issuer": ON_PREMISES["tenant_url"], "hosts": [foreign_host.origin]}]
+    function = start_pinned(pins)
+
+    assert function.exchange(**theirs).verdict == "401 jku_not_allowed"
+    assert foreign_host.requests == world.aws.calls == []
+    assert function.exchange(**theirs, **ON_PREMISES).verdict == "200"
+    assert function.exchange(**ON_PREMISES).verdict == "200"
+    for instance in (function, start_pinned(pins)):  # The key is now in memory and in the table.
+        refused = instance.exchange(**theirs)
+        assert refused.verdict == "401 jku_not_allowed"
+        assert "'hosts' of a pin" in refused.description
+
+
+def test_an_exclusive_pin_shuts_out_the_common_hosts(start_pinned, foreign_host):
+    function = start_pinned(
+        [
+            {"issuer": ON_PREMISES["tenant_url"], "keys": [jwk_of("third")], "exclusive": True},
+            {"issuer": "onprem.haiilo.app", "hosts": foreign_host.origin.removeprefix("https://")},
+        ]
+    )
+    theirs = {"key": rsa_key("other"), "jku": foreign_host.publish(rsa_key("other").public_key())}
+
+    assert function.exchange().verdict == "200"
+    for spelling in ("https://onprem.haiilo.app", "HTTPS://OnPrem.haiilo.app:443/"):
+        assert function.exchange({"iss": spelling}).verdict == "401 jku_not_allowed"
+    assert function.exchange(key=rsa_key("third"), **ON_PREMISES).verdict == "200"
+    assert function.exchange(**theirs, **ON_PREMISES).verdict == "200"
+
+
+@pytest.mark.parametrize("jku", [None, "https://elsewhere.example/key"])
+def test_a_pinned_key_that_was_skipped_says_why(start_pinned, jku):
+    function = start_pinned({"issuer": EXAMPLE, "keys": {"keys": [jwk_of(), jwk_of("weak")]}})
+
+    assert "1024-bit" in function.exchange(key=rsa_key("weak"), jku=jku).description
+
+
+def pin_of(**fields):
+    [pin] = parse_pins(json.dumps({"issuer": EXAMPLE, "keys": [jwk_of()]} | fields).encode())
+    return pin
+
+
+@pytest.mark.parametrize(
+    "issuer",
+    [
+        r"/^https:\/\/some.site$/i",
+        r"/https:\/\/(some|other)\.site/",
+        r"^https?://(?:www\.)?some\.site(:443)?/?$",
+        r"https://(?!next\.)[a-z]{2,9}\.site",
+        r"(?i)https://(s)ome\.\1ite",
+        r".*\.site",
+        "https://some.site",
+        "HTTPS://Some.Site:443/",
+        "some.site",
+    ],
+)
+def test_each_way_to_write_an_issuer_matches_it_and_no_more(issuer):
+    pin = pin_of(issuer=issuer)
+
+    assert pin.covers("https://some.site")
+    assert not pin.covers("https://some.site.example")
+
+
+@pytest.mark.parametrize("issuer", ["https://*.a.example", "*.a.example", "https://b.a.example"])
+def test_an_address_is_no_regex(issuer):
+    pin = pin_of(issuer=issuer)
+
+    assert pin.covers("https://b.a.example")
+    assert not any(
+        map(pin.covers, ["https://xa.example", "https://b-a.example", "https://c.b.a.example"])
+    )
+
+
+@pytest.mark.parametrize("port", ["4", "44", "4430", "8443"])
+def test_a_regex_may_name_any_other_port(port):
+    assert pin_of(issuer=rf"https://a\.example:{port}/").covers(f"https://a.example:{port}")
+
+
+@pytest.mark.parametrize(
+    "issuer",
+    [
+        "http://some.site",
+        "https://some.site/home",
+        "https://some.site, https://other.site",
+        "https://bücher.example",
+        r"^some\.site$",
+        r"[a-z]+\.site",
+        r"/some\.site/i",
+        r"https://some\.site:443",
+        r"https://some\\.site",
+        r"https://some\.site/.+",
+        r"https:/?some\.site",
+        '"https://some.site"',
+    ],
+)
+def test_an_issuer_that_can_never_match_stops_the_start_up(issuer):
+    with pytest.raises(ValueError, match=r"entry 1: the issuer .* can never match"):
+        pin_of(issuer=issuer)
+
+
+PASTED = {
+    "on one line": lambda pem: [pem.replace("\n", "")],
+    "with spaces": lambda pem: pem.replace("\n", " "),
+    "with escaped line breaks": lambda pem: [pem.replace("\n", r"\r\n")],
+    "without boundaries": lambda pem: [bare(pem)],
+    "as lines": lambda pem: pem.splitlines(),
+    "as lines in a list": lambda pem: [pem.splitlines()],
+}
+
+
+@pytest.mark.parametrize("way", PASTED)
+@pytest.mark.parametrize("pem", [pem_of, certificate_pem])
+def test_each_way_to_paste_a_pem_gives_its_key(way, pem):
+    [key] = pin_of(keys=PASTED[way](pem())).keys.keys
+
+    assert key.rsa == rsa_key().public_key()
+
+
+def test_a_pem_may_keep_its_line_breaks_and_a_jwk_may_be_a_string():
+    file = f'{{"issuer": "a.example", "keys": ["{pem_of()}", {json.dumps(json.dumps(jwk_of()))}]}}'
+
+    [pin] = parse_pins(file.encode())
+
+    assert [key.rsa for key in pin.keys.keys] == [rsa_key().public_key()] * 2
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        (lambda: {"keys": [pem_of() + pem_of("other")[:-40]]}, "cut off"),
+        (lambda: {"keys": [pem_of().replace("-----", "\u2014\u2013")]}, "dashes"),
+        (lambda: {"keys": [certificate_pem() + certificate_pem("other")]}, "no chain"),
+        (lambda: {"keys": ["config/key.pem"]}, "neither JSON nor a PEM"),
+        (lambda: {"hosts": ["https://keys.example/key.json"]}, "without a path"),
+        (lambda: {"hosts": ["http://keys.example"]}, "not an HTTPS origin"),
+        (lambda: {"hosts": [7]}, "not an HTTPS origin"),
+        (lambda: {"exclusive": "maybe"}, "neither true nor false"),
+        (lambda: {"Exclusiv": True}, "did you mean 'exclusive'"),
+        (lambda: {"host": "keys.example"}, "did you mean 'hosts'"),
+    ],
+)
+def test_a_pin_that_would_not_do_what_it_says_stops_the_start_up(fields, cause):
+    with pytest.raises(ValueError, match=cause):
+        pin_of(**fields())
+
+
+def test_exclusive_may_be_text():
+    assert [pin_of(exclusive=value).exclusive for value in (" True", "false")] == [True, False]

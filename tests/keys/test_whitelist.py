@@ -110,7 +110,7 @@ def test_several_hosts_can_be_whitelisted(world, foreign_host):
 def test_the_default_is_haiilos_two_hosts():
     required = {"TABLE_NAME": "t", "SIGNING_KEY_ID": "k", "ALLOWED_ISSUERS": "https://a.example"}
 
-    assert load_settings(required).jku_hosts == {
+    assert load_settings(required).key_trust.common_hosts == {
         "https://plugins.coyoapp.com",
         "https://certificates.plugins.coyoapp.com",
     }

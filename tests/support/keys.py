@@ -26,3 +26,7 @@ def certificate_pem(name="haiilo"):
     subject, now = x509.Name.from_rfc4514_string(f"CN={name}"), datetime.now(UTC)
     builder = x509.CertificateBuilder(subject, subject, rsa_key(name).public_key(), 1, now, now)
     return builder.sign(rsa_key(name), SHA256()).public_bytes(Encoding.PEM).decode()
+
+
+def bare(pem):
+    return "".join(line for line in pem.splitlines() if "-" not in line)

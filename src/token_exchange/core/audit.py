@@ -10,7 +10,7 @@ from typing import TextIO
 from aws_lambda_powertools import Logger
 from aws_lambda_powertools.metrics import EphemeralMetrics, MetricUnit
 
-from token_exchange.core.errors import Outage, Reason, Refusal, inert
+from token_exchange.core.errors import Deferred, Outage, Reason, Refusal, inert
 
 METRICS_NAMESPACE = "HaiiloTokenExchange"
 MAX_CLAIM_NAMES = 50
@@ -42,7 +42,13 @@ class Attempt:
     claim_names: Iterable[str] | None = None
 
     def end_with(self, refusal: Refusal) -> None:
-        self.outcome = "failed" if isinstance(refusal, Outage) else "refused"
+        match refusal:
+            case Deferred():
+                self.outcome = "deferred"
+            case Outage():
+                self.outcome = "failed"
+            case _:
+                self.outcome = "refused"
         self.reason, self.description = refusal.reason, refusal.description
 
 
@@ -60,7 +66,7 @@ class Audit:
         claim_names = _bounded(attempt.claim_names) if attempt.reason else None
         self._logger.info("attempt", extra=vars(attempt) | {"claim_names": claim_names})
         names = [attempt.outcome.title()]
-        if attempt.reason in _REASON_METRICS:
+        if attempt.outcome == "failed" and attempt.reason in _REASON_METRICS:
             names.append(_REASON_METRICS[attempt.reason])
         if attempt.key_source == "stale":
             names += ["StaleKeyUsed", "KeyHostDown"]

@@ -19,6 +19,7 @@ class Reason(StrEnum):
     ALGORITHM_NOT_ALLOWED = auto()
     JKU_NOT_ALLOWED = auto()
     KEY_NOT_FOUND = auto()
+    KEY_NOT_TRUSTED = auto()
     BAD_SIGNATURE = auto()
     TOKEN_EXPIRED = auto()
     TOKEN_NOT_YET_VALID = auto()
@@ -50,6 +51,14 @@ class Refusal(Exception):
 
 class Outage(Refusal):
     """No verdict could be reached, so the same request may succeed later."""
+
+    def __init__(self, reason: Reason, description: str, retry_after: int = 2) -> None:
+        super().__init__(reason, description)
+        self.retry_after = retry_after
+
+
+class Deferred(Outage):
+    """One that a stranger can bring about at will, and that so must raise no alarm."""
 
 
 def quoted(value: object) -> str:

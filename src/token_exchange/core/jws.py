@@ -53,7 +53,7 @@ class UnverifiedToken:
 
     def mismatch_with(self, keys: Sequence[PublicKey]) -> Refusal:
         """Why none of these keys verified the token."""
-        if any(key.allows(self.algorithm) for key in keys):
+        if not keys or any(key.allows(self.algorithm) for key in keys):
             return Refusal(
                 Reason.BAD_SIGNATURE,
                 "The signature does not match the key. Pass the token on unchanged.",

@@ -23,9 +23,12 @@ def trim(text: str) -> str:
     return text.strip().strip(BYTE_ORDER_MARK).strip()
 
 
-def parse_json(text: str) -> Any:
+def parse_json(text: str, *, line_breaks: bool = False) -> Any:
+    """`line_breaks` allows them inside a string, where pasting puts them."""
     try:
-        return json.loads(text, object_pairs_hook=_unambiguous_object, parse_int=_integer)
+        return json.loads(
+            text, strict=not line_breaks, object_pairs_hook=_unambiguous_object, parse_int=_integer
+        )
     except json.JSONDecodeError as error:
         problem = error.msg.replace("\\", "")
         raise ValueError(

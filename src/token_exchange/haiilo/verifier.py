@@ -1,6 +1,6 @@
 """Establishes that Haiilo signed a token. Whether its tenant is ours is for tenants/ to say."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from token_exchange.core.audit import Attempt
@@ -16,7 +16,7 @@ from token_exchange.core.origins import canonical_origin
 from token_exchange.haiilo import messages
 from token_exchange.haiilo.messages import ApiCredentials, EventKind, LifecycleEvent, VerifiedInit
 from token_exchange.keys.cache import KeyCache
-from token_exchange.keys.pinned import Pin, pinned_keys
+from token_exchange.keys.pinned import KeyTrust
 from token_exchange.keys.whitelist import check_jku
 
 # For an event without `exp`: long enough for Haiilo's retries, and not forever.
@@ -33,9 +33,9 @@ class _Signed:
 
 @dataclass(frozen=True)
 class Verifier:
-    pins: Sequence[Pin]
-    jku_hosts: Collection[str]
+    trust: KeyTrust
     key_cache: KeyCache
+    is_installed: Callable[[str, str], bool]  # By tenant id and issuer.
     leeway: int
     removal_grace: int
     clock: Callable[[], float]
@@ -101,19 +101,31 @@ class Verifier:
         return _Signed(token.fingerprint, attempt.issuer, claims)
 
     def _check_signature(self, token: UnverifiedToken) -> str:
-        pinned = pinned_keys(self.pins, _origin_of(token.unverified_claims.get("iss")))
-        if token.is_signed_by(pinned):
+        pinned, hosts = self.trust.for_issuer(_origin_of(token.unverified_claims.get("iss")))
+        if pinned.verifies(token, self.clock()):
             return "pinned"
         jku = token.unverified_header.get("jku")
-        if jku is not None:
-            return self.key_cache.verify(token, check_jku(jku, self.jku_hosts))
-        if pinned:
-            raise token.mismatch_with(pinned)
-        raise Refusal(
-            Reason.KEY_NOT_FOUND,
-            "The token has no 'jku', and no key is pinned for its issuer. "
-            "See PINNED_KEYS_FILE and BUILT_IN_KEYS.",
-        )
+        if jku is None and not pinned:
+            raise Refusal(
+                Reason.KEY_NOT_FOUND,
+                "The token has no 'jku', and no key is pinned for its tenant. "
+                "See PINNED_KEYS_FILE and BUILT_IN_KEYS.",
+            )
+        if jku is None:
+            raise pinned.why_unused(token) or pinned.mismatch_with(token)
+        try:
+            url = check_jku(jku, hosts)
+        except Refusal as refusal:
+            raise pinned.why_unused(token) or refusal from None
+        return self.key_cache.verify(token, url, lambda: self._claimed_tenant(token))
+
+    def _claimed_tenant(self, token: UnverifiedToken) -> str | None:
+        """Unproven, but a stranger knows no tenant's id. Good for a download, and no more."""
+        claims = token.unverified_claims
+        tenant_id = claims.get(messages.INIT_TENANT_CLAIM, claims.get(messages.EVENT_TENANT_CLAIM))
+        issuer = _origin_of(claims.get("iss"))
+        is_installed = issuer and is_id(tenant_id) and self.is_installed(str(tenant_id), issuer)
+        return str(tenant_id) if is_installed else None
 
 
 def is_id(value: object) -> bool:

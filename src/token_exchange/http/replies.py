@@ -10,8 +10,6 @@ from token_exchange.core.errors import Outage, Reason, Refusal
 from token_exchange.http import oauth
 from token_exchange.http.haiilo_replies import haiilo_fields
 
-RETRY_AFTER_SECONDS = 2
-
 # HTTP status and OAuth error code.
 _ANSWERS = {
     Reason.MALFORMED_REQUEST: (400, "invalid_request"),
@@ -25,6 +23,7 @@ _ANSWERS = {
     Reason.ALGORITHM_NOT_ALLOWED: (401, "invalid_token"),
     Reason.JKU_NOT_ALLOWED: (401, "invalid_token"),
     Reason.KEY_NOT_FOUND: (401, "invalid_token"),
+    Reason.KEY_NOT_TRUSTED: (401, "invalid_token"),
     Reason.BAD_SIGNATURE: (401, "invalid_token"),
     Reason.TOKEN_EXPIRED: (401, "invalid_token"),
     Reason.TOKEN_NOT_YET_VALID: (401, "invalid_token"),
@@ -100,6 +99,6 @@ def refusal_reply(refusal: Refusal, attempt: Attempt, is_form_post: bool = False
     headers = {}
     if status == 401:
         headers["WWW-Authenticate"] = 'Bearer error="invalid_token"'
-    elif status == 503:
-        headers["Retry-After"] = str(RETRY_AFTER_SECONDS)
+    elif status == 503 and isinstance(refusal, Outage):
+        headers["Retry-After"] = str(refusal.retry_after)
     return Reply(status, body, headers)

@@ -4,67 +4,70 @@ Errors are ValueErrors whose message completes "the key document ...".
 """
 
 import base64
-import json
 import re
-from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey, RSAPublicNumbers
 from cryptography.hazmat.primitives.serialization import load_der_public_key
-from jwt.algorithms import RSAAlgorithm
 from jwt.utils import from_base64url_uint
 
 from token_exchange.core.errors import quoted
-from token_exchange.core.jws import ALGORITHMS, PublicKey
+from token_exchange.core.jws import ALGORITHMS
+from token_exchange.core.pem import from_base64, pem_blocks
 from token_exchange.core.text import decode_text, parse_json
+from token_exchange.keys.key_set import Key, KeySet, Skipped
 
 MAX_DOCUMENT_BYTES = 64 * 1024
 MIN_KEY_BITS = 2048
 
-Keys = tuple[PublicKey, ...]
-
-_PEM_BLOCK = re.compile(r"-----BEGIN ([A-Z ]{1,40})-----([^-]*)-----END \1-----")
+_BINARY_STARTS = {b"\x1f\x8b": "gzip", b"PK": "a zip file", b"\x30\x82": "binary DER"}
 _PRIVATE = "holds a private key; publish the public half only, and replace this key"
+UNREADABLE_DER = (ValueError, UnsupportedAlgorithm, x509.InvalidVersion)
 
 
-def parse_key_document(data: bytes) -> Keys:
+def parse_key_document(data: bytes) -> KeySet:
     if len(data) > MAX_DOCUMENT_BYTES:
         raise ValueError("is larger than 64 KiB")
-    text = decode_text(data)
-    return keys_in(parse_json(text) if text.startswith(("{", "[", '"')) else text)
+    if form := _BINARY_STARTS.get(data[:2]):
+        raise ValueError(f"is {form}, and only JSON and PEM text are read")
+    return keys_in(decode_text(data))
 
 
-def keys_in(document: object) -> Keys:
-    """The keys of a document that is PEM text, or JSON that was already parsed."""
+def keys_in(document: object) -> KeySet:
+    """The keys of a document that is text, or JSON that was already parsed."""
     match document:
+        case str() if document.lstrip().startswith(("{", "[", '"')):
+            return keys_in(parse_json(document))
         case str():
-            return _from_pem(document)
+            return KeySet(_from_pem(document))
         case {"keys": list(members)}:
             return _from_set(members)
         case {"key": dict(jwk), **wrapper}:
-            return (_from_jwk(jwk, _wrapper_algorithm(wrapper.get("alg"))),)
-        case {"kty": _}:
-            return (_from_jwk(document),)
-    raise ValueError("is not Haiilo's key wrapper, a JWK, a JWK Set or PEM")
+            return KeySet((_from_jwk(jwk, _wrapper_algorithm(wrapper.get("alg"))),))
+        case {"kty": _} | {"x5c": _}:
+            return KeySet((_from_jwk(document),))
+        case dict():
+            found = f"an object with {', '.join(map(quoted, list(document)[:3])) or 'nothing'}"
+        case _:
+            found = "a list" if isinstance(document, list) else "a single value"
+    raise ValueError(f"is not Haiilo's key wrapper, a JWK, a JWK Set or PEM, but {found}")
 
 
-def as_jwk_set(keys: Sequence[PublicKey]) -> str:
-    members = [{**RSAAlgorithm.to_jwk(key.rsa, as_dict=True), "alg": key.algorithm} for key in keys]
-    return json.dumps({"keys": members})
-
-
-def _from_set(members: list[Any]) -> Keys:
-    keys, problem = [], "is a JWK Set with no keys"
+def _from_set(members: list[Any]) -> KeySet:
+    keys, skipped, problem = [], [], "is a JWK Set with no keys"
     for member in members:
         try:
             keys.append(_from_jwk(member))
         except ValueError as error:  # RFC 7517 section 5: skip keys of other kinds.
             problem = str(error)
+            if isinstance(member, dict) and (_kind(member) == "RSA" or "n" in member):
+                skipped.append(Skipped(problem, _rsa_if_any(member)))
     if not keys:
         raise ValueError(problem)
-    return tuple(keys)
+    return KeySet(tuple(keys), tuple(skipped))
 
 
 def _wrapper_algorithm(webcrypto: object) -> str | None:
@@ -78,8 +81,8 @@ def _wrapper_algorithm(webcrypto: object) -> str | None:
     raise ValueError("has an 'alg' that is not RSASSA-PKCS1-v1_5 with a hash")
 
 
-def _from_jwk(jwk: Any, wrapper_algorithm: str | None = None) -> PublicKey:
-    if not isinstance(jwk, dict) or str(jwk.get("kty")).strip().upper() != "RSA":
+def _from_jwk(jwk: Any, wrapper_algorithm: str | None = None) -> Key:
+    if not isinstance(jwk, dict) or _kind(jwk) != "RSA":
         raise ValueError("holds no RSA key: 'kty' is missing or something else")
     if "d" in jwk:
         raise ValueError(_PRIVATE)
@@ -92,12 +95,35 @@ def _from_jwk(jwk: Any, wrapper_algorithm: str | None = None) -> PublicKey:
         raise ValueError(f"declares {quoted(algorithm)}, not one of {', '.join(ALGORITHMS)}")
     if wrapper_algorithm not in (None, algorithm):
         raise ValueError("declares one algorithm in its wrapper and another in its key")
+    return _strong_key(_key_of(jwk), algorithm, _x5c(jwk))
+
+
+def _kind(jwk: dict[str, Any]) -> str:
+    # A certificate says what it holds.
+    return str(jwk.get("kty", "RSA" if "x5c" in jwk else None)).strip().upper()
+
+
+def _x5c(jwk: dict[str, Any]) -> tuple[str, ...]:
+    """Unchecked: beside `n` and `e`, it matters only to chains.py."""
+    chain = jwk.get("x5c") or []
+    return tuple(map(str, chain if isinstance(chain, list) else [chain]))
+
+
+def _key_of(jwk: dict[str, Any]) -> object:
+    if "n" not in jwk and (chain := _x5c(jwk)):
+        return _certificate_key(from_base64(chain[0], "certificate in 'x5c'"))
     numbers = RSAPublicNumbers(_number(jwk, "e"), _number(jwk, "n"))
     try:
-        rsa = numbers.public_key()
+        return numbers.public_key()
     except ValueError:
         raise ValueError("has an 'n' and an 'e' that make no RSA key") from None
-    return _strong_key(rsa, algorithm)
+
+
+def _rsa_if_any(jwk: dict[str, Any]) -> RSAPublicKey | None:
+    with suppress(ValueError):
+        if isinstance(key := _key_of(jwk), RSAPublicKey):
+            return key
+    return None
 
 
 def _number(jwk: dict[str, Any], name: str) -> int:
@@ -109,31 +135,47 @@ def _number(jwk: dict[str, Any], name: str) -> int:
     return from_base64url_uint(digits)
 
 
-def _from_pem(text: str) -> Keys:
-    if "PRIVATE KEY-----" in text:
+def _from_pem(text: str) -> tuple[Key, ...]:
+    if "PRIVATE KEY-" in text:
         raise ValueError(_PRIVATE)
-    blocks = _PEM_BLOCK.findall(text)
-    # In a chain only the first certificate is the signer's. The others are its CAs'.
-    leaf = [(label, body) for label, body in blocks if label == "CERTIFICATE"][:1]
-    bare = [(label, body) for label, body in blocks if label.endswith("PUBLIC KEY")]
-    if not leaf and not bare:
-        raise ValueError("is neither JSON nor a PEM public key or certificate")
-    return tuple(_strong_key(_load_block(label, body), None) for label, body in leaf + bare)
+    keys, chain = [], []
+    for label, der in pem_blocks(text):
+        if label.endswith("CERTIFICATE") or (not label and _is_certificate(der)):
+            chain.append(der)
+        elif label.endswith("PUBLIC KEY") or not label:
+            keys.append(_strong_key(_bare_key(der), None))
+    if chain:  # Only the first certificate is the signer's. The others are its CAs'.
+        x5c = tuple(base64.b64encode(der).decode() for der in chain)
+        keys.append(_strong_key(_certificate_key(chain[0]), None, x5c))
+    if not keys:
+        found = "an HTML or XML page" if text.startswith("<") else "other text" if text else "empty"
+        raise ValueError(f"is neither JSON nor a PEM public key or certificate, but {found}")
+    return tuple(keys)
 
 
-def _load_block(label: str, body: str) -> object:
+def _is_certificate(der: bytes) -> bool:
+    with suppress(*UNREADABLE_DER):
+        return x509.load_der_x509_certificate(der) is not None
+    return False
+
+
+def _certificate_key(der: bytes) -> object:
     try:
-        der = base64.b64decode("".join(body.split()), validate=True)
-        if label == "CERTIFICATE":
-            return x509.load_der_x509_certificate(der).public_key()
+        return x509.load_der_x509_certificate(der).public_key()
+    except UNREADABLE_DER:
+        raise ValueError("has a damaged certificate") from None
+
+
+def _bare_key(der: bytes) -> object:
+    try:
         return load_der_public_key(der)
-    except (ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
-        raise ValueError(f"has a damaged PEM {label.lower()}") from None
+    except UNREADABLE_DER:
+        raise ValueError("has a damaged PEM public key") from None
 
 
-def _strong_key(key: object, algorithm: str | None) -> PublicKey:
+def _strong_key(key: object, algorithm: str | None, chain: tuple[str, ...] = ()) -> Key:
     if not isinstance(key, RSAPublicKey):
         raise ValueError("holds no RSA key")
     if key.key_size < MIN_KEY_BITS:
         raise ValueError(f"holds a {key.key_size}-bit key, and {MIN_KEY_BITS} bits are the least")
-    return PublicKey(key, algorithm)
+    return Key(key, algorithm, chain)

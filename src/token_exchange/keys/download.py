@@ -1,15 +1,17 @@
 """One GET to a whitelisted key host: verified TLS, no redirect, no proxy, bounded in every way."""
 
-import re
 import socket
 import ssl
+from collections.abc import Iterable
 from contextlib import closing, suppress
 from functools import cache
-from http.client import HTTPException, HTTPSConnection
+from http.client import HTTPException, HTTPResponse, HTTPSConnection, IncompleteRead
 
 from token_exchange import __version__
 from token_exchange.core.deadline import finish_within
-from token_exchange.keys.documents import MAX_DOCUMENT_BYTES, Keys, parse_key_document
+from token_exchange.core.errors import quoted
+from token_exchange.keys.documents import MAX_DOCUMENT_BYTES, parse_key_document
+from token_exchange.keys.key_set import KeySet
 from token_exchange.keys.whitelist import TrustedUrl
 
 DOWNLOAD_SECONDS = 3
@@ -17,22 +19,23 @@ _HEADERS = {
     "User-Agent": f"haiilo-token-exchange/{__version__}",
     "Accept": "application/json, */*",
 }
+_UNKNOWN_AUTHORITY = (2, 18, 19, 20, 21)  # OpenSSL's X509_V_ERR codes.
 
 
 class HostDown(Exception):
     """The host gave no usable answer, which says nothing about the key."""
 
 
-def tls_trusting(pem: str) -> ssl.SSLContext:
-    # Bundles carry comments in any language, and OpenSSL takes ASCII only.
-    blocks = re.findall(r"-----BEGIN CERTIFICATE-----([\sA-Za-z0-9+/=]+)-----END", pem, re.ASCII)
-    if not blocks:
-        raise ValueError("it holds no PEM certificate")
-    certificates = (
-        "\n".join(["-----BEGIN CERTIFICATE-----", *block.split(), "-----END CERTIFICATE-----\n"])
-        for block in blocks
-    )
-    return ssl.create_default_context(cadata="".join(certificates))
+class Dropped(HostDown):
+    """The connection broke. Another may well work."""
+
+
+class Unusable(HostDown):
+    """The host works, but what it has at this URL is no key. Waiting will not change that."""
+
+
+def tls_trusting(certificates: Iterable[bytes]) -> ssl.SSLContext:
+    return ssl.create_default_context(cadata=b"".join(certificates))
 
 
 @cache
@@ -40,17 +43,26 @@ def _system_tls() -> ssl.SSLContext:
     return ssl.create_default_context()  # Slow, and most instances never download.
 
 
-def download_keys(url: TrustedUrl, tls: ssl.SSLContext | None) -> Keys:
+def download_keys(url: TrustedUrl, tls: ssl.SSLContext | None) -> KeySet:
     """The keys at `url`, or none if the host says that there are none."""
-    status, body = _Get(url, tls or _system_tls()).run()
+    response, body = _Get(url, tls or _system_tls()).run()
+    status = response.status
     if status in (404, 410):
-        return ()
-    if status != 200:  # A redirect too: it could lead off the whitelist.
-        raise HostDown(f"it answered HTTP {status}")
+        return KeySet()
+    if 300 <= status < 400:
+        target = quoted(response.getheader("Location", "").partition("?")[0])
+        raise Unusable(f"it redirects to {target} (HTTP {status}), and redirects are not followed")
+    if status != 200:
+        is_passing = status >= 500 or status in (408, 429)
+        raise (HostDown if is_passing else Unusable)(f"it answered HTTP {status}")
     try:
         return parse_key_document(body)
     except ValueError as error:
-        raise HostDown(f"its key document {error}") from None
+        encoding = response.getheader("Content-Encoding", "identity")
+        unasked = (
+            "" if encoding == "identity" else f", sent with Content-Encoding {quoted(encoding)},"
+        )
+        raise Unusable(f"its key document{unasked} {error}") from None
 
 
 class _Get:
@@ -60,27 +72,50 @@ class _Get:
         self._target = url.target
         self._socket: socket.socket | None = None
 
-    def run(self) -> tuple[int, bytes]:
+    def run(self) -> tuple[HTTPResponse, bytes]:
         try:
             return finish_within(DOWNLOAD_SECONDS, self._request)
         except TimeoutError:
             self._hang_up()
             raise HostDown(f"it did not answer within {DOWNLOAD_SECONDS} seconds") from None
-        except ssl.SSLCertVerificationError:
-            raise HostDown("its TLS certificate is not trusted; see JKU_CA_BUNDLE") from None
         except (OSError, HTTPException, ValueError) as error:
-            raise HostDown(f"the connection failed with {type(error).__name__}") from None
+            raise _explained(error) from None
 
-    def _request(self) -> tuple[int, bytes]:
+    def _request(self) -> tuple[HTTPResponse, bytes]:
         with closing(self._connection) as connection:
             connection.request("GET", self._target, headers=_HEADERS)
             self._socket = connection.sock
             with connection.getresponse() as response:
-                body = response.read(MAX_DOCUMENT_BYTES + 1) if response.status == 200 else b""
-                return response.status, body
+                if response.status != 200:
+                    return response, b""
+                body = response.read(MAX_DOCUMENT_BYTES + 1)
+                if response.length and len(body) <= MAX_DOCUMENT_BYTES:
+                    raise IncompleteRead(body)  # `read` with a size does not say so itself.
+                return response, body
 
     def _hang_up(self) -> None:
         # Ends the thread that is still reading from a dripping host.
         if self._socket:
             with suppress(OSError):
                 self._socket.shutdown(socket.SHUT_RDWR)
+
+
+def _explained(error: Exception) -> HostDown:
+    match error:
+        case ssl.SSLCertVerificationError(verify_code=code) if code in _UNKNOWN_AUTHORITY:
+            return HostDown(
+                "its TLS certificate is not trusted: its CA is unknown; see JKU_CA_BUNDLE"
+            )
+        case ssl.SSLCertVerificationError(verify_message=cause):
+            return HostDown(f"its TLS certificate was refused ({cause})")
+        case ConnectionRefusedError():
+            return HostDown("it refused the connection")
+        case ConnectionError() | IncompleteRead() | ssl.SSLEOFError():
+            return Dropped("it dropped the connection")
+        case ssl.SSLError(reason=cause):
+            return HostDown(f"the TLS handshake failed ({cause})")
+        case socket.gaierror():
+            return HostDown("its name was not found in DNS")
+        case HTTPException():
+            return HostDown("its answer is not HTTP")
+    return HostDown(f"the connection failed with {type(error).__name__}")

@@ -1,30 +1,50 @@
-"""Keys that the operator ties to issuers, so that they need no download."""
+"""Keys and key hosts that the operator ties to a tenant's address (RFC 8725, 3.8)."""
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
-from token_exchange.core.text import decode_text, parse_json
-from token_exchange.keys.documents import Keys, keys_in
+from token_exchange.core.errors import quoted
+from token_exchange.core.origins import canonical_origin
+from token_exchange.core.pem import pem_blocks
+from token_exchange.core.text import decode_text, parse_json, trim
+from token_exchange.keys.chains import certificates
+from token_exchange.keys.documents import keys_in
+from token_exchange.keys.issuer_patterns import issuer_regex
+from token_exchange.keys.key_set import KeySet
+
+_FIELDS = {"keys", "hosts", "exclusive"}
 
 
 @dataclass(frozen=True)
 class Pin:
     issuer: re.Pattern[str]
-    keys: Keys
+    keys: KeySet
+    hosts: frozenset[str]
+    exclusive: bool
+
+    def covers(self, origin: str) -> bool:
+        # The operator's regexes see only a short, well-formed origin, and must match all of it.
+        return bool(self.issuer.fullmatch(origin) or self.issuer.fullmatch(origin + "/"))
 
 
-def pinned_keys(pins: Iterable[Pin], origin: str | None) -> Keys:
-    # The operator's regexes see only a short, well-formed origin, and must match all of it.
-    if origin is None:
-        return ()
-    return tuple(
-        key
-        for pin in pins
-        if pin.issuer.fullmatch(origin) or pin.issuer.fullmatch(origin + "/")
-        for key in pin.keys
-    )
+@dataclass(frozen=True)
+class KeyTrust:
+    pins: tuple[Pin, ...]
+    common_hosts: frozenset[str]  # JKU_HOSTS.
+
+    def for_issuer(self, origin: str | None) -> tuple[KeySet, frozenset[str]]:
+        """The keys that may sign for this tenant, and the hosts that may serve such keys."""
+        pins = [pin for pin in self.pins if origin and pin.covers(origin)]
+        common = frozenset() if any(pin.exclusive for pin in pins) else self.common_hosts
+        return sum((pin.keys for pin in pins), KeySet()), common.union(*(p.hosts for p in pins))
+
+    @property
+    def all_hosts(self) -> frozenset[str]:
+        return self.common_hosts.union(*(pin.hosts for pin in self.pins))
 
 
 def built_in_pins() -> tuple[Pin, ...]:
@@ -34,26 +54,78 @@ def built_in_pins() -> tuple[Pin, ...]:
 
 def parse_pins(data: bytes) -> tuple[Pin, ...]:
     try:
-        entries = parse_json(decode_text(data))
+        entries = parse_json(decode_text(data), line_breaks=True)
     except ValueError as error:
         raise ValueError(f"the file {error}") from None
-    return tuple(_pin(entry, number) for number, entry in enumerate(_as_list(entries), start=1))
+    return tuple(_numbered(entry, number) for number, entry in enumerate(_as_list(entries), 1))
 
 
-def _pin(entry: object, number: int) -> Pin:
+def _numbered(entry: object, number: int) -> Pin:
     match entry:
-        case {"issuer": str(issuer), "keys": documents} if issuer.strip() and documents:
+        case {"issuer": str(issuer), **fields} if trim(issuer) and (
+            fields.get("keys") or fields.get("hosts")
+        ):
             try:
-                regex = re.compile(issuer.strip(), re.IGNORECASE)
-            except re.error as error:
-                raise ValueError(f"entry {number}: the issuer is no regex ({error})") from None
-            try:
-                return Pin(regex, tuple(key for d in _as_list(documents) for key in keys_in(d)))
+                return _pin(trim(issuer), fields)
             except ValueError as error:
-                raise ValueError(f"entry {number}: a key document {error}") from None
-    raise ValueError(f"entry {number} needs an 'issuer' and at least one document in 'keys'")
+                raise ValueError(f"entry {number}: {error}") from None
+    raise ValueError(f"entry {number} needs one 'issuer', and 'keys' or 'hosts' or both")
 
 
-def _as_list(value: object) -> list[object]:
+def _pin(issuer: str, fields: dict[Any, Any]) -> Pin:
+    for name in fields.keys() - _FIELDS:
+        from difflib import get_close_matches  # Slow to import, and rarely needed.
+
+        # Other fields are notes. But a misspelt `exclusive` would silently trust more.
+        for meant in get_close_matches(
+            name.strip().lower(), _FIELDS - fields.keys(), n=1, cutoff=0.75
+        ):
+            raise ValueError(f"{quoted(name)} is no field; did you mean '{meant}'?")
+    exclusive = str(fields.get("exclusive", False)).strip().lower()
+    if exclusive not in ("true", "false"):
+        raise ValueError("'exclusive' is neither true nor false")
+    regex = issuer_regex(issuer)
+    try:
+        keys = sum(map(_keys, _documents(fields.get("keys") or [])), KeySet())
+    except ValueError as error:
+        raise ValueError(f"a key document {error}") from None
+    hosts = frozenset(map(_host, _as_list(fields.get("hosts") or [])))
+    return Pin(regex, keys, hosts, exclusive == "true")
+
+
+def _host(host: object) -> str:
+    text = trim(str(host))
+    origin = canonical_origin(text if "//" in text else f"https://{text}")
+    if not origin or not isinstance(host, str):
+        raise ValueError(f"the host {text!r} is not an HTTPS origin without a path or *")
+    return origin
+
+
+def _documents(value: object) -> Iterable[object]:
+    """PEM may be written as a list of its lines."""
+    items = _as_list(value)
+    if _is_lines(items):
+        return ["\n".join(items)]
+    return ("\n".join(item) if _is_lines(item) else item for item in items)
+
+
+def _is_lines(value: Any) -> bool:
+    is_texts = isinstance(value, list) and all(isinstance(line, str) for line in value)
+    return is_texts and len(value) > 1 and "BEGIN" in value[0] and "-END" not in value[0]
+
+
+def _keys(document: object) -> KeySet:
+    found = keys_in(document)
+    if isinstance(document, str):
+        chain = certificates([der for label, der in pem_blocks(document) if label == "CERTIFICATE"])
+        if any(first.issuer != second.subject for first, second in pairwise(chain)):
+            raise ValueError(
+                "has certificates that are no chain from the signer up, and only the first would "
+                "be used. Give each signer's certificate a string of its own"
+            )
+    return found
+
+
+def _as_list(value: object) -> list[Any]:
     # PowerShell, for one, writes a list of one without its brackets.
     return value if isinstance(value, list) else [value]

@@ -1,12 +1,19 @@
 """Downloaded keys, shared between instances."""
 
 import hashlib
-from collections.abc import Iterator
+import json
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any, cast
+
+from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey
+from jwt import InvalidKeyError
+from jwt.algorithms import RSAAlgorithm
 
 from token_exchange.aws.table import Item, Table, Write
-from token_exchange.keys.documents import Keys, as_jwk_set, parse_key_document
+from token_exchange.keys.documents import keys_in
+from token_exchange.keys.key_set import Key, KeySet, Skipped
 
 _PARTITION = "keys"
 _SORT_PREFIX = "url#"
@@ -25,7 +32,7 @@ class KeyTimes:
 
 @dataclass(frozen=True)
 class KnownKeys:
-    keys: Keys
+    keys: KeySet
     fetched_at: float
     withdrawn: bool = False  # Their host has since stopped serving them. Such keys are not stored.
 
@@ -34,14 +41,15 @@ class KnownKeys:
 class KeyStore:
     table: Table
     times: KeyTimes
+    vet: Callable[[KeySet], KeySet]  # Today's roots decide, not those of the day it was stored.
 
     def load(self, url: str) -> KnownKeys | None:
         item = self.table.get(_key(url))
-        return _known(item) if item else None
+        return self._known(item) if item else None
 
     def all(self) -> Iterator[tuple[str, KnownKeys]]:
         for item in self.table.query(_PARTITION, _SORT_PREFIX):
-            if known := _known(item):
+            if known := self._known(item):
                 yield item["url"], known
 
     def has(self, url: str) -> bool:
@@ -50,7 +58,10 @@ class KeyStore:
     def save(self, url: str, known: KnownKeys) -> None:
         item = {
             "url": url,
-            "jwks": as_jwk_set(known.keys),
+            "jwks": json.dumps({"keys": [_jwk(key) for key in known.keys.keys]}),
+            "skipped": [
+                [s.problem, s.rsa and RSAAlgorithm.to_jwk(s.rsa)] for s in known.keys.skipped
+            ],
             "fetched_at": Decimal(repr(known.fetched_at)),
             "expires_at": int(known.fetched_at) + self.times.lifetime + 1,
         }
@@ -66,14 +77,24 @@ class KeyStore:
             Write(_key(url), delete=True, condition="fetched_at <= :known", values=values)
         )
 
+    def _known(self, item: Item) -> KnownKeys | None:
+        try:
+            skipped = tuple(Skipped(why, jwk and _rsa(jwk)) for why, jwk in item.get("skipped", ()))
+            keys = KeySet(keys_in(item["jwks"]).keys, skipped)
+            return KnownKeys(self.vet(keys), float(item["fetched_at"]))
+        except (KeyError, ValueError, InvalidKeyError):
+            return None  # Only a copy: a damaged one is downloaded anew.
+
 
 def _key(url: str) -> Item:
     # Hashed, because a URL can be longer than a sort key.
     return {"pk": _PARTITION, "sk": _SORT_PREFIX + hashlib.sha256(url.encode()).hexdigest()}
 
 
-def _known(item: Item) -> KnownKeys | None:
-    try:
-        return KnownKeys(parse_key_document(item["jwks"].encode()), float(item["fetched_at"]))
-    except (KeyError, ValueError):
-        return None  # Only a copy: a damaged one is downloaded anew.
+def _jwk(key: Key) -> dict[str, Any]:
+    chain = {"x5c": key.chain} if key.chain else {}
+    return {**RSAAlgorithm.to_jwk(key.rsa, as_dict=True), "alg": key.algorithm, **chain}
+
+
+def _rsa(jwk: str) -> RSAPublicKey:
+    return cast(RSAPublicKey, RSAAlgorithm.from_jwk(jwk))

@@ -35,7 +35,8 @@ def check_jku(jku: object, whitelist: Collection[str]) -> TrustedUrl:
     if origin not in whitelist:
         raise Refusal(
             Reason.JKU_NOT_ALLOWED,
-            f"The token's key is at {quoted(origin)}, which is not in JKU_HOSTS. "
-            "Add it only if Haiilo or you run that host: it could then sign in as anyone.",
+            f"The token's key is at {quoted(origin)}, which is not trusted for its tenant. If "
+            "that tenant runs the host, add it to 'hosts' of a pin for it in PINNED_KEYS_FILE. "
+            "JKU_HOSTS is for Haiilo's own: a host there can sign in as every tenant.",
         )
     return TrustedUrl(origin, "/" + (match["target"] or "").removeprefix("/"))

@@ -19,7 +19,7 @@ def keys() -> None:
 @on_a_stack
 def list_(deployment: Deployment, as_json: bool) -> None:
     """List the keys in the table."""
-    _report(list_keys(deployment.service()), as_json)
+    _report(list_keys(deployment.service(("KEY_CHAIN_ROOTS",))), as_json)
 
 
 @keys.command()

@@ -17,7 +17,7 @@ from token_exchange.service import Service, build_service
 from token_exchange.settings import load_settings
 from token_exchange_tools.errors import ToolError
 
-FILE_SETTINGS = ("PINNED_KEYS_FILE", "JKU_CA_BUNDLE")
+FILE_SETTINGS = ("PINNED_KEYS_FILE", "JKU_CA_BUNDLE", "KEY_CHAIN_ROOTS")
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass
 
-from token_exchange.keys.download import HostDown, download_keys
+from token_exchange.keys.download import HostDown
 from token_exchange.keys.store import KeyTimes, KnownKeys
 from token_exchange.keys.whitelist import check_jku
 from token_exchange.service import Service
@@ -25,17 +25,16 @@ def list_keys(service: Service) -> list[StoredKey]:
 
 
 def add_key(service: Service, url: str) -> StoredKey:
-    settings = service.settings
-    trusted = check_jku(url, settings.jku_hosts)
+    trusted = check_jku(url, service.settings.key_trust.all_hosts)
     try:
-        found = download_keys(trusted, settings.jku_tls)
+        known = service.key_cache.add(trusted)
     except HostDown as error:
         raise ToolError(f"No key from {trusted.origin}: {error}.") from None
-    if not found:
+    if not known.keys:
         raise ToolError(f"There is no key at {trusted}.")
-    known = KnownKeys(found, time.time())
-    service.key_store.save(str(trusted), known)
-    return _describe(str(trusted), known, settings.key_times)
+    if not known.keys.keys:
+        raise ToolError(f"The key document {known.keys.skipped[-1].problem}.")
+    return _describe(str(trusted), known, service.settings.key_times)
 
 
 def forget_key(service: Service, url: str) -> None:
@@ -47,4 +46,5 @@ def forget_key(service: Service, url: str) -> None:
 def _describe(url: str, known: KnownKeys, times: KeyTimes) -> StoredKey:
     age = time.time() - known.fetched_at
     state = "fresh" if age < times.fresh else "stale" if age < times.lifetime else "expired"
-    return StoredKey(url, known.fetched_at, state, [thumbprint(key.rsa) for key in known.keys])
+    thumbprints = [thumbprint(key.rsa) for key in known.keys.keys]
+    return StoredKey(url, known.fetched_at, state if thumbprints else "untrusted", thumbprints)

@@ -18,6 +18,7 @@ _NEXT_STEPS = {
     Reason.METHOD_NOT_ALLOWED: "Look for a redirect in front of the service: it makes POST a GET.",
     Reason.JKU_NOT_ALLOWED: "Ask Haiilo or the customer whether that host is theirs.",
     Reason.KEY_NOT_FOUND: "If a customer is affected, ask where their Haiilo publishes its key.",
+    Reason.KEY_NOT_TRUSTED: "Tell whoever runs the key host, or correct KeyChainRoots.",
     Reason.BAD_SIGNATURE: "If no customer complains, these are forgeries, and need nothing.",
     Reason.TOKEN_EXPIRED: _CLOCK,
     Reason.TOKEN_NOT_YET_VALID: _CLOCK,

@@ -1,0 +1,92 @@
+"""With KEY_CHAIN_ROOTS, a downloaded key needs a certificate chain. Revocation is not checked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+from cryptography import x509
+from cryptography.x509.verification import (
+    Criticality,
+    ExtensionPolicy,
+    Policy,
+    PolicyBuilder,
+    Store,
+    VerificationError,
+)
+
+from token_exchange.core.errors import inert
+from token_exchange.core.pem import from_base64
+from token_exchange.keys.documents import UNREADABLE_DER
+from token_exchange.keys.key_set import Key, KeySet, Skipped
+
+
+@dataclass(frozen=True)
+class ChainRoots:
+    roots: tuple[x509.Certificate, ...] = ()
+
+    def vet(self, found: KeySet, now: float) -> KeySet:
+        """Skips each key without a valid chain. The others last as long as their chains."""
+        if not self.roots:  # A chain that was never checked is not kept, and so never stored.
+            return replace(found, keys=tuple(replace(key, chain=()) for key in found.keys))
+        keys, skipped = [], list(found.skipped)
+        for key in found.keys:
+            try:
+                keys.append(replace(key, trusted_until=self._end_of_chain(key, now)))
+            except ValueError as error:
+                skipped.append(Skipped(str(error), key.rsa))
+        return KeySet(tuple(keys), tuple(skipped))
+
+    def _end_of_chain(self, key: Key, now: float) -> float:
+        if not key.chain:
+            raise ValueError("has no certificate chain, which KEY_CHAIN_ROOTS asks for")
+        leaf, *others = certificates([from_base64(text, "certificate") for text in key.chain])
+        if not _holds(leaf, key):
+            raise ValueError("has a first certificate that is for another key")
+        moment = datetime.fromtimestamp(now, UTC)
+        builder = PolicyBuilder().store(Store(list(self.roots))).time(moment)
+        # Without a host name to match, the library calls it a client's certificate.
+        verifier = builder.extension_policies(**_policies()).build_client_verifier()
+        try:
+            chain = verifier.verify(leaf, others).chain
+        except (VerificationError, x509.UnsupportedGeneralNameType) as error:
+            raise ValueError(_why_not([leaf, *others], moment, error)) from None
+        return min(certificate.not_valid_after_utc for certificate in chain).timestamp()
+
+
+def certificates(ders: Sequence[bytes]) -> tuple[x509.Certificate, ...]:
+    try:
+        return tuple(map(x509.load_der_x509_certificate, ders))
+    except UNREADABLE_DER:
+        raise ValueError("has a damaged certificate") from None
+
+
+def _holds(certificate: x509.Certificate, key: Key) -> bool:
+    try:
+        return certificate.public_key() == key.rsa
+    except UNREADABLE_DER:
+        return False
+
+
+def _policies() -> dict[str, ExtensionPolicy]:
+    """The web's rules, less those for TLS: a signing certificate has no host name or TLS usage."""
+    any_kind = Criticality.AGNOSTIC
+    authority, signer = ExtensionPolicy.webpki_defaults_ca(), ExtensionPolicy.permit_all()
+    return {
+        "ca_policy": authority.may_be_present(x509.ExtendedKeyUsage, any_kind, None),
+        "ee_policy": signer.may_be_present(x509.KeyUsage, any_kind, _check_may_sign),
+    }
+
+
+def _check_may_sign(_policy: Policy, _leaf: x509.Certificate, usage: x509.KeyUsage | None) -> None:
+    if usage and not (usage.digital_signature or usage.content_commitment):
+        raise ValueError("its key usage does not allow signatures")
+
+
+def _why_not(chain: Sequence[x509.Certificate], moment: datetime, error: Exception) -> str:
+    for certificate in chain:
+        if moment > certificate.not_valid_after_utc:
+            return f"has a certificate that expired on {certificate.not_valid_after_utc:%Y-%m-%d}"
+        if moment < certificate.not_valid_before_utc:
+            return f"has a certificate that starts on {certificate.not_valid_before_utc:%Y-%m-%d}"
+    cause = inert(str(error).partition(" (encountered")[0])[-160:]
+    return f"has no valid chain to a root in KEY_CHAIN_ROOTS ({cause})"

@@ -1,0 +1,59 @@
+"""The keys of one document or pin, and why others in it are not used."""
+
+import math
+from dataclasses import dataclass, field
+
+from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey
+
+from token_exchange.core.errors import Reason, Refusal
+from token_exchange.core.jws import PublicKey, UnverifiedToken
+
+
+@dataclass(frozen=True)
+class Key(PublicKey):
+    # A key stays the same key when its certificate is renewed.
+    chain: tuple[str, ...] = field(default=(), compare=False)  # As in `x5c`.
+    trusted_until: float = field(default=math.inf, compare=False)
+
+
+@dataclass(frozen=True)
+class Skipped:
+    problem: str  # Completes "the key document ...".
+    rsa: RSAPublicKey | None  # None if it is too damaged to tell what it signed.
+
+
+@dataclass(frozen=True)
+class KeySet:
+    keys: tuple[Key, ...] = ()
+    skipped: tuple[Skipped, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.keys or self.skipped)
+
+    def __add__(self, other: "KeySet") -> "KeySet":
+        return KeySet(self.keys + other.keys, self.skipped + other.skipped)
+
+    def verifies(self, token: UnverifiedToken, now: float) -> bool:
+        return token.is_signed_by([key for key in self.keys if now < key.trusted_until])
+
+    def why_unused(self, token: UnverifiedToken) -> Refusal | None:
+        """For a token that `verifies` has refused, although its key is here."""
+        problems = [
+            skipped.problem
+            for skipped in self.skipped
+            if skipped.rsa and token.is_signed_by([PublicKey(skipped.rsa, None)])
+        ]
+        if token.is_signed_by(self.keys):
+            problems.append("has a certificate chain that has expired")
+        if not problems:
+            return None
+        return Refusal(
+            Reason.KEY_NOT_TRUSTED,
+            f"The token's key is not used, because its document {problems[0]}.",
+        )
+
+    def mismatch_with(self, token: UnverifiedToken, advice: str = "") -> Refusal:
+        refusal = token.mismatch_with(self.keys)
+        unread = [s.problem for s in self.skipped if s.rsa is None][:1]
+        notes = [f"One key was skipped, because the document {problem}." for problem in unread]
+        return Refusal(refusal.reason, " ".join([refusal.description, *notes, advice]).strip())

@@ -1,0 +1,116 @@
+"""Each way in which a download fails is named, and passing ones are got over."""
+
+import gzip
+import json
+import ssl
+from datetime import UTC, datetime
+
+import pytest
+from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
+
+from tests.support.keys import jwk_of, wrapper_of
+from tests.support.world import rsa_key
+from token_exchange_tools.local.emulator import free_port
+from token_exchange_tools.simulator.key_host import KEY_PATH
+from token_exchange_tools.web import WebReply, WebServer
+
+DROPS = {
+    "before the reply": [],
+    "within the body": [b"HTTP/1.1 200 OK\r\nContent-Length: 900\r\n\r\n{"],
+    "within a chunk": [b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\nff\r\n{"],
+}
+
+
+def first_answers(world, *replies):
+    waiting, usual = list(replies), world.key_host.paths[KEY_PATH]
+    world.key_host.paths[KEY_PATH] = lambda request: waiting.pop(0) if waiting else usual(request)
+
+
+@pytest.mark.parametrize("drop", DROPS)
+def test_one_dropped_connection_fails_no_login(world, drop):
+    first_answers(world, DROPS[drop])
+
+    assert world.start_open().exchange().verdict == "200"
+
+
+@pytest.mark.parametrize(("cool_down", "advice"), [(0, [1]), (2, [2, 1]), (30, [30, 29])])
+def test_whoever_waits_as_told_succeeds(world, cool_down, advice):
+    first_answers(world, [], [])
+    function, token = world.start_open(KEY_REFETCH_SECONDS=cool_down), world.haiilo.token("init")
+
+    for seconds in advice:
+        answer = function.post("/auth/init", token)
+        assert answer.headers["Retry-After"] == str(seconds)
+        assert f"dropped the connection. Try again in {seconds} s" in answer.description
+        world.clock.advance(1)
+
+    world.clock.advance(seconds - 1)
+    assert function.post("/auth/init", token).verdict == "200"
+
+
+def test_a_key_that_has_just_appeared_works_when_the_refusal_says(world):
+    first_answers(world, WebReply(404), WebReply.of_json(jwk_of("old")))
+    function = world.start_open()
+
+    for _ in range(2):
+        assert "try again in 10 seconds" in function.exchange().description
+        world.clock.advance(10)
+
+    assert function.exchange().verdict == "200"
+
+
+def description_for(world, origin):
+    answer = world.start_open(JKU_HOSTS=origin).exchange(jku=origin + KEY_PATH)
+    assert answer.verdict == "503 key_unavailable"
+    return answer.description
+
+
+@pytest.mark.parametrize(
+    ("name", "dates", "cause"),
+    [
+        ("127.0.0.1", {"not_after": datetime(2020, 1, 1, tzinfo=UTC)}, "has expired"),
+        ("127.0.0.1", {"not_before": datetime(2200, 1, 1, tzinfo=UTC)}, "not yet valid"),
+        ("other.example", {}, "mismatch"),
+    ],
+)
+def test_a_certificates_own_fault_is_named(world, authority, name, dates, cause):
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert(name, **dates).configure_cert(tls)
+    with WebServer(None, tls=tls) as host:
+        description = description_for(world, host.url)
+
+    assert cause in description
+    assert "JKU_CA_BUNDLE" not in description
+
+
+def test_a_host_without_tls_or_without_a_server_is_named(world):
+    with WebServer(None, tls=ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)) as no_certificate:
+        assert "TLS handshake failed" in description_for(world, no_certificate.url)
+    assert "refused the connection" in description_for(world, f"https://127.0.0.1:{free_port()}")
+
+
+UNREADABLE = {
+    "redirects to 'https://keys.example/new' (HTTP 301)": lambda: WebReply(
+        301, headers={"Location": "https://keys.example/new?signature=secret"}
+    ),
+    "Content-Encoding 'br'": lambda: WebReply(200, b"\x8b\x05\x80", {"Content-Encoding": "br"}),
+    "is gzip": lambda: WebReply(200, gzip.compress(json.dumps(wrapper_of()).encode())),
+    "binary DER": lambda: WebReply(
+        200, rsa_key().public_key().public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)
+    ),
+    "an HTML": lambda: WebReply(200, b"<!doctype html>"),
+    "but empty": lambda: WebReply(200),
+    "but a list": lambda: WebReply.of_json([jwk_of()]),
+    "an object with 'jwk'": lambda: WebReply.of_json({"jwk": jwk_of()}),
+    "HTTP 403": lambda: WebReply(403),
+}
+
+
+@pytest.mark.parametrize("cause", UNREADABLE)
+def test_what_can_never_be_read_says_what_it_is(world, cause):
+    first_answers(world, UNREADABLE[cause]())
+
+    description = description_for(world, world.key_host.origin)
+
+    assert cause in description
+    assert description.endswith("Tell whoever runs that host.")
