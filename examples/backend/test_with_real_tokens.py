@@ -1,8 +1,8 @@
 """How a back end tests itself. The fixtures come with haiilo-token-exchange[tools]."""
 
-import jwt
 import pytest
-from verify_pyjwt import make_verifier
+
+from token_exchange.backend import Refusal, TokenVerifier
 
 
 @pytest.fixture(scope="session")
@@ -11,15 +11,16 @@ def token_exchange_settings():
 
 
 def test_a_token_names_its_tenant_and_user(token_exchange, backend_token):
-    verify = make_verifier(token_exchange.issuer, token_exchange.audience)
+    verifier = TokenVerifier(token_exchange.issuer, token_exchange.audience)
+    token = backend_token(tenant_id="t1", user_id="u1", claims={"ctx.userName": "Test"})
 
-    claims = verify(backend_token(tenant_id="t1", user_id="u1", claims={"ctx.userName": "Test"}))
+    caller = verifier.verify(f"Bearer {token}")
 
-    assert (claims["tenant_id"], claims["sub"], claims["ctx.userName"]) == ("t1", "u1", "Test")
+    assert (caller.tenant_id, caller.user_id, caller.claims["ctx.userName"]) == ("t1", "u1", "Test")
 
 
 def test_a_token_for_another_audience_is_refused(token_exchange, backend_token):
-    verify = make_verifier(token_exchange.issuer, "another-api")
+    verifier = TokenVerifier(token_exchange.issuer, "another-api")
 
-    with pytest.raises(jwt.InvalidAudienceError):
-        verify(backend_token())
+    with pytest.raises(Refusal, match="another-api"):
+        verifier.verify(f"Bearer {backend_token()}")

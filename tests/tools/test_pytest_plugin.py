@@ -10,7 +10,7 @@ from token_exchange_tools.errors import ToolError
 from token_exchange_tools.web import fetch
 
 
-def test_the_example_and_its_pyjwt_recipe_pass_in_a_project_of_their_own(tmp_path):
+def test_the_example_passes_in_a_project_of_its_own(tmp_path):
     for path in (ROOT / "examples/backend").glob("*.py"):
         shutil.copy(path, tmp_path)
 

@@ -1,43 +1,51 @@
 """Every way in which the service says no."""
 
 import re
-from enum import StrEnum, auto
+from enum import StrEnum
+from typing import Self
 
 
 class Reason(StrEnum):
-    """Stable names that callers may branch on. `http/replies.py` gives each its status."""
+    """Stable names that callers may branch on, each with its HTTP status."""
 
-    MALFORMED_REQUEST = auto()
-    UNSUPPORTED_GRANT_TYPE = auto()
-    UNKNOWN_TARGET = auto()
-    UNKNOWN_SCOPE = auto()
-    NOT_FOUND = auto()
-    METHOD_NOT_ALLOWED = auto()
-    TOO_LARGE = auto()
+    status: int
 
-    MALFORMED_TOKEN = auto()
-    ALGORITHM_NOT_ALLOWED = auto()
-    JKU_NOT_ALLOWED = auto()
-    KEY_NOT_FOUND = auto()
-    KEY_NOT_TRUSTED = auto()
-    BAD_SIGNATURE = auto()
-    TOKEN_EXPIRED = auto()
-    TOKEN_NOT_YET_VALID = auto()
-    WRONG_TOKEN_KIND = auto()
-    MISSING_CLAIM = auto()
-    TOKEN_REPLAYED = auto()
+    def __new__(cls, name: str, status: int) -> Self:
+        reason = str.__new__(cls, name)
+        reason._value_, reason.status = name, status
+        return reason
 
-    ISSUER_NOT_ALLOWED = auto()
-    TENANT_BLOCKED = auto()
-    NOT_PAIRED = auto()
-    NOT_INSTALLED = auto()
-    ISSUER_MISMATCH = auto()
-    API_ACCESS_OFF = auto()
+    MALFORMED_REQUEST = "malformed_request", 400
+    UNSUPPORTED_GRANT_TYPE = "unsupported_grant_type", 400
+    UNKNOWN_TARGET = "unknown_target", 400
+    UNKNOWN_SCOPE = "unknown_scope", 400
+    NOT_FOUND = "not_found", 404
+    METHOD_NOT_ALLOWED = "method_not_allowed", 405
+    TOO_LARGE = "too_large", 413
 
-    KEY_UNAVAILABLE = auto()
-    STORAGE_UNAVAILABLE = auto()
-    SIGNING_UNAVAILABLE = auto()
-    INTERNAL_ERROR = auto()
+    MALFORMED_TOKEN = "malformed_token", 401
+    ALGORITHM_NOT_ALLOWED = "algorithm_not_allowed", 401
+    JKU_NOT_ALLOWED = "jku_not_allowed", 401
+    KEY_NOT_FOUND = "key_not_found", 401
+    KEY_NOT_TRUSTED = "key_not_trusted", 401
+    BAD_SIGNATURE = "bad_signature", 401
+    TOKEN_EXPIRED = "token_expired", 401
+    TOKEN_NOT_YET_VALID = "token_not_yet_valid", 401
+    WRONG_TOKEN_KIND = "wrong_token_kind", 401
+    MISSING_CLAIM = "missing_claim", 401
+    TOKEN_REPLAYED = "token_replayed", 401
+
+    ISSUER_NOT_ALLOWED = "issuer_not_allowed", 403
+    TENANT_BLOCKED = "tenant_blocked", 403
+    NOT_PAIRED = "not_paired", 403
+    NOT_INSTALLED = "not_installed", 403
+    ISSUER_MISMATCH = "issuer_mismatch", 403
+    API_ACCESS_OFF = "api_access_off", 403
+
+    KEY_UNAVAILABLE = "key_unavailable", 503
+    STORAGE_UNAVAILABLE = "storage_unavailable", 503
+    SIGNING_UNAVAILABLE = "signing_unavailable", 503
+    INTERNAL_ERROR = "internal_error", 500
 
 
 class Refusal(Exception):
@@ -47,6 +55,7 @@ class Refusal(Exception):
         super().__init__(description)
         self.reason = reason
         self.description = description
+        self.status = reason.status
 
 
 class Outage(Refusal):

@@ -64,6 +64,15 @@ class UnverifiedToken:
         )
 
 
+def bearer_token(authorization: str | None) -> str:
+    match (authorization or "").split():
+        case [scheme, token] if scheme.lower() == "bearer":
+            return token
+    raise Refusal(
+        Reason.MALFORMED_TOKEN, "Send the header 'Authorization: Bearer <backend token>'."
+    )
+
+
 def parse_token(token: str) -> UnverifiedToken:
     if len(token) > MAX_TOKEN_BYTES:
         raise Refusal(Reason.TOO_LARGE, "The token is larger than 128 KiB.")

@@ -10,36 +10,16 @@ from token_exchange.core.errors import Outage, Reason, Refusal
 from token_exchange.http import oauth
 from token_exchange.http.haiilo_replies import haiilo_fields
 
-# HTTP status and OAuth error code.
-_ANSWERS = {
-    Reason.MALFORMED_REQUEST: (400, "invalid_request"),
-    Reason.UNSUPPORTED_GRANT_TYPE: (400, "unsupported_grant_type"),
-    Reason.UNKNOWN_TARGET: (400, "invalid_target"),
-    Reason.UNKNOWN_SCOPE: (400, "invalid_scope"),
-    Reason.NOT_FOUND: (404, "invalid_request"),
-    Reason.METHOD_NOT_ALLOWED: (405, "invalid_request"),
-    Reason.TOO_LARGE: (413, "invalid_request"),
-    Reason.MALFORMED_TOKEN: (401, "invalid_token"),
-    Reason.ALGORITHM_NOT_ALLOWED: (401, "invalid_token"),
-    Reason.JKU_NOT_ALLOWED: (401, "invalid_token"),
-    Reason.KEY_NOT_FOUND: (401, "invalid_token"),
-    Reason.KEY_NOT_TRUSTED: (401, "invalid_token"),
-    Reason.BAD_SIGNATURE: (401, "invalid_token"),
-    Reason.TOKEN_EXPIRED: (401, "invalid_token"),
-    Reason.TOKEN_NOT_YET_VALID: (401, "invalid_token"),
-    Reason.WRONG_TOKEN_KIND: (401, "invalid_token"),
-    Reason.MISSING_CLAIM: (401, "invalid_token"),
-    Reason.TOKEN_REPLAYED: (401, "invalid_token"),
-    Reason.ISSUER_NOT_ALLOWED: (403, "access_denied"),
-    Reason.TENANT_BLOCKED: (403, "access_denied"),
-    Reason.NOT_PAIRED: (403, "access_denied"),
-    Reason.NOT_INSTALLED: (403, "access_denied"),
-    Reason.ISSUER_MISMATCH: (403, "access_denied"),
-    Reason.API_ACCESS_OFF: (403, "access_denied"),
-    Reason.KEY_UNAVAILABLE: (503, "temporarily_unavailable"),
-    Reason.STORAGE_UNAVAILABLE: (503, "temporarily_unavailable"),
-    Reason.SIGNING_UNAVAILABLE: (503, "temporarily_unavailable"),
-    Reason.INTERNAL_ERROR: (500, "server_error"),
+_OAUTH_ERRORS_BY_STATUS = {
+    401: "invalid_token",
+    403: "access_denied",
+    500: "server_error",
+    503: "temporarily_unavailable",
+}
+_OAUTH_ERRORS = {
+    Reason.UNSUPPORTED_GRANT_TYPE: "unsupported_grant_type",
+    Reason.UNKNOWN_TARGET: "invalid_target",
+    Reason.UNKNOWN_SCOPE: "invalid_scope",
 }
 
 
@@ -80,7 +60,10 @@ PREFLIGHT = Reply(
 
 def refusal_reply(refusal: Refusal, attempt: Attempt, is_form_post: bool = False) -> Reply:
     path = attempt.route or ""
-    status, error = _ANSWERS[refusal.reason]
+    status = refusal.status
+    error = _OAUTH_ERRORS.get(
+        refusal.reason, _OAUTH_ERRORS_BY_STATUS.get(status, "invalid_request")
+    )
     if path == oauth.PATH and status in (401, 403):
         status, error = 400, "invalid_request"  # RFC 8693 section 2.2.2.
     body: dict[str, Any] = {

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from token_exchange.core.audit import Attempt
-from token_exchange.core.errors import Reason, Refusal
+from token_exchange.core.jws import bearer_token
 from token_exchange.haiilo.messages import EventKind
 from token_exchange.http import oauth
 from token_exchange.http.body import read_fields
@@ -40,12 +40,8 @@ def _exchange(service: Service, token: str, request: Request, attempt: Attempt) 
 
 
 def _me(service: Service, request: Request, attempt: Attempt) -> Reply:
-    match request.headers.get("authorization", "").split():
-        case [scheme, token] if scheme.lower() == "bearer":
-            return Reply(200, service.identity.run(token, request.own_url, attempt))
-    raise Refusal(
-        Reason.MALFORMED_TOKEN, "Send the header 'Authorization: Bearer <backend token>'."
-    )
+    token = bearer_token(request.headers.get("authorization"))
+    return Reply(200, service.identity.run(token, request.own_url, attempt))
 
 
 def _lifecycle(kind: EventKind, service: Service, request: Request, attempt: Attempt) -> Reply:

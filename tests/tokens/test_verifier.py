@@ -1,0 +1,171 @@
+"""token_exchange.backend.TokenVerifier, against the service over HTTP."""
+
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import jwt
+import pytest
+
+from tests.support.commands import run
+from tests.support.world import Clock, rsa_key
+from token_exchange.backend import Outage, Refusal, TokenVerifier
+from token_exchange_tools.local.gateway import Gateway
+from token_exchange_tools.simulator.haiilo import TENANT_ID, USER_ID
+from token_exchange_tools.web import WebReply, WebServer
+
+
+class Served(WebServer):
+    def __init__(self, world):
+        super().__init__(self._count)
+        self.world, self.fetches, self.clock = world, 0, Clock()
+        self.verifier = TokenVerifier(f"{self.url}/", "plugin-backend", clock=self.clock)
+        self.deploy()
+
+    def deploy(self, **settings):
+        self.function = self.world.start_open(**{"TOKEN_ISSUER": self.url} | settings)
+        self.answer = Gateway(self.function.handler)
+
+    def header(self):
+        return f"Bearer {self.function.exchange().body['access_token']}"
+
+    def verdict(self, header):
+        try:
+            return self.verifier.verify(header).user_id == USER_ID and "ok"
+        except Refusal as refusal:
+            assert isinstance(refusal, Outage) is (refusal.status == 503)
+            return f"{refusal.status} {refusal.reason}"
+
+    def _count(self, request):
+        self.fetches += 1
+        return self.answer(request)
+
+
+@pytest.fixture
+def served(world):
+    with Served(world) as server:
+        yield server
+
+
+def forged(kid, key=None, algorithm="RS256"):
+    return f"Bearer {jwt.encode({}, key or rsa_key('forger'), algorithm, {'kid': kid})}"
+
+
+def test_a_good_token_names_its_tenant_and_user(served):
+    caller = served.verifier.verify(served.header().replace("Bearer", " bearer "))
+
+    assert (caller.tenant_id, caller.user_id) == (TENANT_ID, USER_ID)
+    assert caller.claims["aud"] == "plugin-backend"
+
+
+def test_every_bad_token_is_a_401(served, world):
+    good, kid = served.header(), served.function.jwks()["keys"][0]["kid"]
+
+    for header, reason in [
+        *[
+            (h, "malformed_token")
+            for h in (None, "", "Bearer", good[7:], "Bearer a.b.c", good + "ü")
+        ],
+        (f"Bearer {world.haiilo.token('init')}", "wrong_token_kind"),
+        (forged(kid), "bad_signature"),
+        (forged(kid, algorithm="RS512"), "bad_signature"),
+        (forged(kid, "x" * 32, "HS256"), "algorithm_not_allowed"),
+        (forged("other"), "key_not_found"),
+    ]:
+        assert served.verdict(header) == f"401 {reason}"
+    for settings in ({"TOKEN_AUDIENCE": "other"}, {"TOKEN_ISSUER": "https://other.example"}):
+        served.deploy(**settings)
+        assert served.verdict(served.header()) == "401 wrong_token_kind"
+
+
+@pytest.mark.parametrize(
+    ("offset", "reason"), [(-931, "token_expired"), (300, "token_not_yet_valid")]
+)
+def test_a_tokens_times_count(served, world, offset, reason):
+    world.clock.now = int(time.time()) + offset
+
+    assert served.verdict(served.header()) == f"401 {reason}"
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        WebReply(503),
+        WebReply(200, b"<html>"),
+        WebReply(200, b"[]"),
+        WebReply(200, b'{"keys": []}'),
+        [],
+    ],
+)
+def test_keys_are_kept_through_an_outage_for_a_day(served, reply):
+    header = served.header()
+    assert served.verdict(header) == "ok"
+    served.answer = lambda _: reply
+
+    served.clock.advance(300 + 86_399)
+    assert [served.verdict(header) for _ in range(3)] == ["ok"] * 3
+    assert served.fetches == 2
+    assert served.verdict(forged("perhaps new")) == "503 key_unavailable"
+    served.clock.advance(1)
+    assert served.verdict(header) == "503 key_unavailable"
+
+    served.deploy()
+    served.clock.advance(2)
+    assert served.verdict(header) == "ok"
+
+
+def test_a_new_key_works_at_once_and_a_retired_one_ends(served, world):
+    old, old_key, new_key = (
+        served.header(),
+        world.settings["SIGNING_KEY_ID"],
+        world.emulator.create_key(),
+    )
+    assert served.verdict(old) == "ok"
+
+    served.deploy(SIGNING_KEY_ID=new_key, PUBLISHED_KEY_IDS=old_key)
+    assert served.verdict(served.header()) == "ok"
+
+    served.deploy(SIGNING_KEY_ID=new_key)
+    served.clock.advance(299)
+    assert served.verdict(old) == "ok"
+    served.clock.advance(1)
+    assert served.verdict(old) == "401 key_not_found"
+
+
+def test_many_threads_and_made_up_kids_cause_few_fetches(served):
+    headers = [served.header()] * 16
+
+    with ThreadPoolExecutor(8) as pool:
+        assert {*pool.map(served.verdict, headers)} == {"ok"}
+        assert served.fetches == 1
+        made_up = [forged(str(number)) for number in range(32)]
+        assert {*pool.map(served.verdict, made_up)} == {"401 key_not_found"}
+        assert served.fetches == 2
+
+
+def test_a_known_key_does_not_queue_behind_a_fetch(served):
+    header, asked, go_on = served.header(), threading.Event(), threading.Event()
+    served.verdict(header)
+    served.clock.advance(300)
+    served.answer = lambda _: (asked.set(), go_on.wait(30), WebReply(503))[-1]
+
+    with ThreadPoolExecutor(1) as pool:
+        refreshing = pool.submit(served.verdict, header)
+        asked.wait(30)
+        assert (served.verdict(header), refreshing.done()) == ("ok", False)
+        go_on.set()
+
+
+@pytest.mark.parametrize(
+    "issuer", ["auth.example", "http://auth.example", "http://localhost.example", "file:///x"]
+)
+def test_keys_never_come_over_plain_http(issuer):
+    with pytest.raises(ValueError, match="https://"):
+        TokenVerifier(issuer, "plugin-backend")
+
+
+def test_importing_it_loads_no_aws_library():
+    modules = run(sys.executable, "-c", "import sys, token_exchange.backend; print(*sys.modules)")
+
+    assert {"jwt", "boto3", "botocore", "aws_lambda_powertools"} & {*modules.split()} == {"jwt"}
