@@ -13,17 +13,21 @@ export interface TokenClientOptions {
 
 export interface TokenClient {
   /** A backend token with time left. Ask each time; do not store it. */
-  getToken(): Promise<string>;
+  getToken(options?: { signal?: AbortSignal }): Promise<string>;
   /** `fetch` with the token. Rejects with a TypeError for an origin outside `apiOrigins`. */
   fetch(input: RequestInfo | URL, init?: RequestInit): Promise<Response>;
 }
 
 export function createTokenClient(options: TokenClientOptions): TokenClient;
 
-/** The service refused the exchange, or stayed unavailable. */
+/** The service refused the exchange, or it could not be made in time. */
 export class TokenExchangeError extends Error {
+  /** 0 if there was no reply. */
   readonly status: number;
-  /** Such as `not_installed`. Undefined if the reply did not come from the service itself. */
+  /**
+   * The service's, such as `not_installed`; undefined for a reply from the gateway. With no reply:
+   * `no_init_token` (reload the page), `timeout` or `unreachable` (try again).
+   */
   readonly reason: string | undefined;
   readonly requestId: string | undefined;
 }

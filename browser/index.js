@@ -1,10 +1,22 @@
 const MAX_ATTEMPTS = 4;
 const MAX_PAUSE_SECONDS = 30;
 const RENEW_BEFORE_SECONDS = 60;
+const EXCHANGE_SECONDS = 10;
+// A page that is still loading may be slow. One that ignores a second init stays silent for good.
+const FIRST_INIT_SECONDS = 10;
+const LATER_INIT_SECONDS = 3;
+const REUSE_INIT_SECONDS = 45; // It lasts a minute.
+const WAIT_FOR_RENEWAL_SECONDS = 0.75;
+
+const OWN_REASONS = {
+  no_init_token: "Haiilo's page did not hand over an init token. Reload the page.",
+  timeout: `The token exchange did not answer within ${EXCHANGE_SECONDS} seconds.`,
+  unreachable: "The token exchange could not be reached, or CORS hides its reply.",
+};
 
 export class TokenExchangeError extends Error {
-  constructor(status, body) {
-    super(body?.error_description ?? `The token exchange answered with HTTP ${status}.`);
+  constructor(status, body, options) {
+    super(body?.error_description ?? `The token exchange answered with HTTP ${status}.`, options);
     this.name = "TokenExchangeError";
     this.status = status;
     this.reason = body?.reason;
@@ -18,44 +30,61 @@ export function createTokenClient({ adapter, serviceUrl, apiOrigins = [], config
 
   // In memory only: the origin's storage is shared by every tenant and user in this browser.
   let current;
-  let pending;
+  let renewal;
+  let initSeconds = FIRST_INIT_SECONDS;
+
+  async function askHaiilo() {
+    try {
+      // The service checks the token, so the adapter need not.
+      const { token } = await within(initSeconds, () => adapter.init(configView, initSeconds * 1000, false));
+      initSeconds = LATER_INIT_SECONDS;
+      return { token, reuseUntil: Date.now() + REUSE_INIT_SECONDS * 1000 };
+    } catch (cause) {
+      throw ownError("no_init_token", cause);
+    }
+  }
 
   async function exchange() {
+    let init;
     for (let attempt = 1; ; attempt++) {
-      // A new one each time, because it lasts a minute. The service checks it, so we do not.
-      const { token } = await adapter.init(configView, undefined, false);
-      const askedAt = Date.now();
-      const response = await fetch(`${base}/auth/init`, {
-        method: "POST",
-        body: new URLSearchParams({ token }), // A form needs no CORS preflight.
-        redirect: "error",
-      });
-      const body = await response.json().catch(() => undefined);
-      if (response.ok && body?.access_token) return timed(body, askedAt);
-      if (!isBusy(response.status) || attempt === MAX_ATTEMPTS) {
-        throw new TokenExchangeError(response.status, body);
-      }
-      await pause(attempt, response);
+      // A retry sends the same one while it can, because Haiilo may not answer again.
+      const isReused = init && Date.now() < init.reuseUntil;
+      if (!isReused) init = await askHaiilo();
+      const { issued, error, retryAfter } = await post(`${base}/auth/init`, init.token);
+      if (issued) return issued;
+      const wasSpent = isReused && ["token_replayed", "token_expired"].includes(error.reason);
+      if (attempt === MAX_ATTEMPTS || !(wasSpent || isWorthARetry(error))) throw error;
+      if (wasSpent) init = undefined;
+      else await pause(attempt, retryAfter);
     }
   }
 
-  async function renew() {
-    try {
-      current = await exchange();
-    } catch (error) {
-      // Through an outage the old token is still of use. After a refusal it is not.
-      const refused = error instanceof TokenExchangeError && error.status < 500 && !isBusy(error.status);
-      if (refused || !current || Date.now() >= current.expiresAt) {
-        current = undefined;
-        throw error;
-      }
-    }
-    return current.token;
+  function renew() {
+    const done = exchange()
+      .then(
+        (issued) => (current = issued).token,
+        (error) => {
+          // Through an outage the old token is still of use. After a refusal it is not.
+          if (isRefusal(error) || !isValid(current)) current = undefined;
+          if (!current) throw error;
+          return current.token;
+        },
+      )
+      .finally(() => (renewal = undefined));
+    return { done, doneOrSlow: within(WAIT_FOR_RENEWAL_SECONDS, () => done).catch(() => {}) };
   }
 
-  async function getToken() {
+  async function currentToken() {
     if (current && Date.now() < current.renewAt) return current.token;
-    return (pending ??= renew().finally(() => (pending = undefined)));
+    const { done, doneOrSlow } = (renewal ??= renew());
+    if (isValid(current)) await doneOrSlow;
+    return isValid(current) ? current.token : done;
+  }
+
+  async function getToken({ signal } = {}) {
+    signal?.throwIfAborted();
+    // An abort ends this caller's wait. The exchange goes on, because others may share it.
+    return signal ? unlessAborted(signal, currentToken()) : currentToken();
   }
 
   async function fetchWithToken(input, init) {
@@ -64,15 +93,31 @@ export function createTokenClient({ adapter, serviceUrl, apiOrigins = [], config
     if (!allowed.has(origin)) {
       throw new TypeError(`${origin} is not in apiOrigins, so it does not get the token.`);
     }
-    const token = await getToken();
-    const response = await send(request.clone(), token);
+    const spare = request.clone(); // A body can be sent only once.
+    const token = await getToken(request);
+    const response = await send(request, token);
     if (response.status !== 401) return response;
     // Another call may have renewed it in the meantime.
     if (current?.token === token) current = undefined;
-    return send(request, await getToken());
+    return send(spare, await getToken(request));
   }
 
   return { getToken, fetch: fetchWithToken };
+}
+
+async function post(url, token) {
+  const askedAt = Date.now();
+  try {
+    return await within(EXCHANGE_SECONDS, async (signal) => {
+      // A form needs no CORS preflight.
+      const response = await fetch(url, { method: "POST", body: new URLSearchParams({ token }), redirect: "error", signal });
+      const body = jsonOrNothing(await response.text());
+      if (response.ok && body?.access_token) return { issued: timed(body, askedAt) };
+      return { error: new TokenExchangeError(response.status, body), retryAfter: response.headers.get("Retry-After") };
+    });
+  } catch (cause) {
+    return { error: ownError(cause?.name === "TimeoutError" ? "timeout" : "unreachable", cause) };
+  }
 }
 
 function send(request, token) {
@@ -87,15 +132,49 @@ function timed({ access_token: token, expires_in: seconds }, askedAt) {
   return { token, expiresAt, renewAt: expiresAt - Math.min(RENEW_BEFORE_SECONDS, seconds / 2) * 1000 };
 }
 
-function isBusy(status) {
-  return status === 503 || status === 429;
+const isValid = (issued) => issued && Date.now() < issued.expiresAt;
+const isRefusal = ({ status }) => status >= 400 && status < 500 && status !== 429;
+const isWorthARetry = ({ status, reason }) => reason === "unreachable" || [429, 502, 503, 504].includes(status);
+
+function ownError(reason, cause) {
+  return new TokenExchangeError(0, { reason, error_description: OWN_REASONS[reason] }, { cause });
 }
 
-function pause(attempt, response) {
-  const seconds = Math.max(Number(response.headers.get("Retry-After")) || 0, 2 ** (attempt - 1));
+function jsonOrNothing(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+function pause(attempt, retryAfter) {
+  const seconds = Math.max(Number(retryAfter) || 0, 2 ** (attempt - 1));
   // The random part keeps every open page from coming back at once.
   const milliseconds = Math.min(seconds, MAX_PAUSE_SECONDS) * (1000 + 250 * Math.random());
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
+}
+
+// Rejects in time even if `work` ignores its signal.
+async function within(seconds, work) {
+  const controller = new AbortController();
+  const giveUp = () => controller.abort(new DOMException("No answer in time.", "TimeoutError"));
+  const timer = setTimeout(giveUp, seconds * 1000);
+  try {
+    return await unlessAborted(controller.signal, work(controller.signal));
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+function unlessAborted(signal, promise) {
+  return new Promise((resolve, reject) => {
+    const abort = () => reject(signal.reason);
+    signal.addEventListener("abort", abort);
+    Promise.resolve(promise)
+      .then(resolve, reject)
+      .finally(() => signal.removeEventListener("abort", abort));
+  });
 }
 
 function secureUrl(text, option) {

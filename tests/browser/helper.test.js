@@ -10,7 +10,9 @@ async function serve(t, answer) {
   const seen = [];
   const server = createServer(async (request, response) => {
     seen.push({ url: request.url, authorization: request.headers.authorization, body: await text(request) });
-    const [status, body, headers] = answer(seen.at(-1), seen.length);
+    const reply = answer(seen.at(-1), seen.length);
+    if (typeof reply === "function") return reply(response);
+    const [status, body, headers] = reply;
     response.writeHead(status, headers).end(JSON.stringify(body));
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
@@ -19,10 +21,12 @@ async function serve(t, answer) {
 }
 
 async function setUp(t, api = () => [200, {}]) {
-  const world = { now: 0, pauses: [], failures: [], inits: 0 };
+  const world = { now: 0, pauses: [], failures: [], inits: 0, limits: [], hostIsSilent: false };
   t.mock.method(Date, "now", () => world.now * 1000);
   const realTimeout = setTimeout;
   t.mock.method(globalThis, "setTimeout", (callback, ms, ...rest) => {
+    if (callback.name === "giveUp") world.limits.push({ seconds: ms / 1000, reach: callback });
+    if (callback.name === "giveUp") return undefined; // A time limit ends only when a test says so.
     if (callback.name) return realTimeout(callback, ms, ...rest); // One of fetch's own.
     world.pauses.push(ms / 1000);
     return realTimeout(callback, 0);
@@ -30,9 +34,18 @@ async function setUp(t, api = () => [200, {}]) {
   const issue = (_, count) => world.failures.shift() ?? [200, { access_token: `b${count}`, expires_in: 900 }];
   world.service = await serve(t, issue);
   world.api = await serve(t, api);
-  const adapter = { init: async () => ({ token: `i${++world.inits}` }) };
+  const adapter = { init: async () => (world.hostIsSilent ? new Promise(() => {}) : { token: `i${++world.inits}` }) };
+  world.reachLimit = (seconds) => world.limits.findLast((limit) => limit.seconds === seconds).reach();
   world.client = createTokenClient({ adapter, serviceUrl: `${world.service.url}/`, apiOrigins: [world.api.url] });
   return world;
+}
+
+const silence = () => {};
+const stalledBody = (response) => response.writeHead(200).write("{");
+const drop = (response) => response.destroy();
+
+async function until(condition) {
+  while (!condition()) await new Promise(setImmediate);
 }
 
 test("parallel callers share one exchange", async (t) => {
@@ -116,4 +129,86 @@ test("no token travels over plain HTTP", () => {
     assert.throws(() => createTokenClient({ serviceUrl: url }), /serviceUrl must start with https/);
     assert.throws(() => createTokenClient({ serviceUrl: "https://a.example", apiOrigins: [url] }), /apiOrigins/);
   }
+});
+
+for (const hang of [silence, stalledBody]) {
+  test(`an exchange that meets ${hang.name} ends, and blocks no later call`, async (t) => {
+    const world = await setUp(t);
+    world.failures = [hang];
+    const first = world.client.getToken();
+    await until(() => world.service.seen.length);
+
+    world.reachLimit(10);
+
+    await assert.rejects(first, { reason: "timeout", status: 0 });
+    assert.equal(await world.client.getToken(), "b2");
+  });
+}
+
+test("an abort ends that caller's wait and nobody else's", async (t) => {
+  const world = await setUp(t);
+  let held;
+  world.failures = [(response) => (held = response)];
+  const controller = new AbortController();
+  const [aborted, other] = [world.client.fetch(world.api.url, { signal: controller.signal }), world.client.getToken()];
+  await until(() => held);
+
+  controller.abort();
+
+  await assert.rejects(aborted, { name: "AbortError" });
+  held.end(JSON.stringify({ access_token: "late", expires_in: 900 }));
+  assert.equal(await other, "late");
+  await assert.rejects(world.client.getToken({ signal: controller.signal }), { name: "AbortError" });
+  assert.deepEqual(world.api.seen, []);
+});
+
+test("an abort also ends the call to the API", async (t) => {
+  const { client, api } = await setUp(t, () => silence);
+  const controller = new AbortController();
+  const call = client.fetch(api.url, { signal: controller.signal });
+  await until(() => api.seen.length);
+
+  controller.abort();
+
+  await assert.rejects(call, { name: "AbortError" });
+});
+
+for (const stuck of ["service", "host"]) {
+  test(`with a valid token, nobody waits for a silent ${stuck}`, async (t) => {
+    const world = await setUp(t);
+    await world.client.getToken();
+    Object.assign(world, { now: 850, failures: [silence], hostIsSilent: stuck === "host" });
+    const first = world.client.getToken();
+
+    world.reachLimit(0.75);
+
+    assert.deepEqual([await first, await world.client.getToken()], ["b1", "b1"]);
+  });
+}
+
+test("a host that answers no second init is named soon", async (t) => {
+  const world = await setUp(t);
+  await world.client.getToken();
+  Object.assign(world, { now: 900, hostIsSilent: true });
+  const call = world.client.getToken();
+
+  world.reachLimit(3);
+
+  await assert.rejects(call, { reason: "no_init_token", message: /Reload/ });
+});
+
+test("a dropped connection is tried again, with the same init token unless that was spent", async (t) => {
+  const world = await setUp(t);
+  world.failures = [drop, [401, { reason: "token_replayed" }]];
+
+  assert.equal(await world.client.getToken(), "b3");
+  assert.deepEqual(world.service.seen.map(({ body }) => body), ["token=i1", "token=i1", "token=i2"]);
+});
+
+test("a service that stays out of reach is named", async (t) => {
+  const world = await setUp(t);
+  world.failures = Array(4).fill(drop);
+
+  await assert.rejects(world.client.getToken(), { reason: "unreachable" });
+  assert.equal(world.service.seen.length, 4);
 });
