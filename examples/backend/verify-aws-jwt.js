@@ -1,8 +1,16 @@
 import { JwtVerifier } from "aws-jwt-verify";
+import { FetchError, JwksValidationError, JwkValidationError, JwtBaseError } from "aws-jwt-verify/error";
 
-// Make it once, so that it caches the keys. It rejects for a bad token.
+const OUTAGES = [FetchError, JwksValidationError, JwkValidationError];
+
+// Make it once, so that it caches the keys. It rejects with an error whose `status` is your reply's:
+// 401 for a bad token, and 503 if the keys cannot be fetched.
 export function makeVerifier(issuer, audience) {
   const jwksUri = `${issuer}/.well-known/jwks.json`;
   const verifier = JwtVerifier.create({ issuer, audience, jwksUri });
-  return (token) => verifier.verify(token);
+  return (token) =>
+    verifier.verify(token).catch((error) => {
+      const isOutage = !(error instanceof JwtBaseError) || OUTAGES.some((kind) => error instanceof kind);
+      throw Object.assign(error, { status: isOutage ? 503 : 401 });
+    });
 }
