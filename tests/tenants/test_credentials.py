@@ -1,9 +1,14 @@
+import runpy
+from base64 import b64decode
+
 import pytest
 
 from tests.support.aws_proxy import denied
+from tests.support.commands import ROOT
 from token_exchange.backend import ApiCredentials, Outage, read_api_credentials
 from token_exchange_tools.local.emulator import Emulator
 from token_exchange_tools.simulator.haiilo import PLUGIN_ID, TENANT_ID, TENANT_URL
+from token_exchange_tools.web import WebReply, WebServer
 
 CLIENT = {"anyName": "s3cret-value", "nested": {"scopes": ["ü"]}, "long": "x" * 6000}
 
@@ -136,3 +141,23 @@ def test_credentials_under_an_earlier_key_say_what_they_need_and_then_open(funct
 
     assert "Try again" not in outage.value.description
     assert read().client == CLIENT
+
+
+@pytest.mark.parametrize(("base_url", "prefix"), [("", "/"), ("intranet", "/intranet/")])
+def test_the_guides_recipe_redeems_refreshes_and_asks_again(function, read, base_url, prefix):
+    function.hook("access_token", {"base_url": base_url})
+    client, seen = read().client, []
+    recipe = runpy.run_path(ROOT / "examples/backend/haiilo_api.py")["HaiiloApi"]
+
+    with WebServer(lambda r: seen.append(r) or WebReply.of_json({"refresh_token": "r"})) as tenant:
+        api = recipe(tenant.url, read())
+        api.refresh(api.redeem()["refresh_token"])
+        api.ask_for_a_new_event()
+
+    assert [(request.path.removeprefix(prefix), request.body.decode()) for request in seen] == [
+        ("api/oauth/token", f"grant_type=authorization_code&code={client['authorization_code']}"),
+        ("api/oauth/token", "grant_type=refresh_token&refresh_token=r"),
+        ("api/plugins/authtoken", client["trigger_event"]["body"]),
+    ]
+    login = b64decode(seen[0].headers["authorization"].removeprefix("Basic ")).decode()
+    assert login == f"{client['client_id']}:{client['client_secret']}"
