@@ -65,8 +65,9 @@ ANY_SYSTEM := --universal --python-version 3.11
 lock: .venv/extra  ## Pin dependencies anew; LOCK_FLAGS=--upgrade moves them forward
 	$(COMPILE) pyproject.toml $(ON_LAMBDA) -o src/requirements.txt
 	$(COMPILE) pyproject.toml $(ANY_SYSTEM) --extra tools --group dev \
-		--override src/requirements.txt -o requirements/dev.txt
+		--override src/requirements.txt --no-emit-package pip -o requirements/dev.txt
 	$(COMPILE) $(ANY_SYSTEM) --group extra --constraint requirements/dev.txt -o requirements/extra.txt
+	$(COMPILE) $(ANY_SYSTEM) --group emulator -o src/token_exchange_tools/local/emulator.txt
 	$(COMPILE) $(ANY_SYSTEM) --group sam -o requirements/sam.txt
 	$(COMPILE) $(ON_LAMBDA) --group runtime-client -o requirements/runtime-client.txt
 

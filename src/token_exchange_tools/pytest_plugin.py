@@ -30,5 +30,5 @@ def token_exchange(token_exchange_settings: Mapping[str, str]) -> Iterator["Toke
 
 @pytest.fixture(scope="session")
 def backend_token(token_exchange: "TokenFactory") -> Callable[..., str]:
-    """backend_token(tenant_id=..., user_id=..., tenant_url=..., claims={...})"""
+    """backend_token(tenant_id=..., user_id=..., tenant_url=..., claims={...}, install=True)"""
     return token_exchange.backend_token

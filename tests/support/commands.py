@@ -62,4 +62,4 @@ def serving(*arguments, **options):
             yield printed
         finally:
             process.send_signal(signal.SIGTERM)
-            process.communicate(timeout=60)
+            printed += process.communicate(timeout=60)[0].splitlines()

@@ -7,29 +7,15 @@ import pytest
 
 from tests.support.aws_proxy import applied_but_denied, denied
 from tests.support.world import SCHEDULE
-from token_exchange_tools.local.emulator import PATIENT
+from token_exchange_tools.local.bus import Subscriber
 from token_exchange_tools.simulator.haiilo import PLUGIN_ID, TENANT_ID, TENANT_URL, WIDGET_ID
 from token_exchange_tools.web import WebReply
 
 
-class Subscriber:
-    """A bus of its own, with a queue that gets what a back end's rule would."""
-
+class NamedBus(Subscriber):
     def __init__(self, emulator, name):
-        self.bus, self._sqs = name, emulator.client("sqs", PATIENT)
-        self._queue = self._sqs.create_queue(QueueName=name)["QueueUrl"]
-        queue = self._sqs.get_queue_attributes(QueueUrl=self._queue, AttributeNames=["QueueArn"])
-        events, pattern = emulator.client("events", PATIENT), {"source": ["haiilo-token-exchange"]}
-        events.create_event_bus(Name=name)
-        events.put_rule(Name=name, EventBusName=name, EventPattern=json.dumps(pattern))
-        target = {"Id": "queue", "Arn": queue["Attributes"]["QueueArn"]}
-        events.put_targets(Rule=name, EventBusName=name, Targets=[target])
-
-    def take(self):
-        found = []
-        while batch := self._sqs.receive_message(QueueUrl=self._queue).get("Messages"):
-            found += [json.loads(message["Body"]) for message in batch]
-        return found
+        super().__init__(emulator, name)
+        self.bus = name
 
     def kinds(self):
         return [event["detail-type"] for event in self.take()]
@@ -37,7 +23,7 @@ class Subscriber:
 
 @pytest.fixture
 def subscriber(world):
-    return Subscriber(world.emulator, world.settings["TABLE_NAME"])
+    return NamedBus(world.emulator, world.settings["TABLE_NAME"])
 
 
 @pytest.fixture

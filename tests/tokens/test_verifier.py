@@ -34,8 +34,8 @@ class Served(WebServer):
         try:
             return self.verifier.verify(header).user_id == USER_ID and "ok"
         except Refusal as refusal:
-            assert isinstance(refusal, Outage) is (refusal.status == 503)
-            return f"{refusal.status} {refusal.reason}"
+            is_told_apart = isinstance(refusal, Outage) is (refusal.status == 503)
+            return is_told_apart and f"{refusal.status} {refusal.reason}"
 
     def _count(self, request):
         self.fetches += 1

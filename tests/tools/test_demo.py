@@ -5,7 +5,7 @@ from click.testing import CliRunner
 
 from token_exchange_tools.cli import cli
 from token_exchange_tools.cli.output import show_steps
-from token_exchange_tools.local.demo import demo_steps
+from token_exchange_tools.local.demo import DEMO_SETTINGS, demo_steps
 from token_exchange_tools.local.stack import running_stack
 
 
@@ -13,12 +13,12 @@ def test_the_demo_passes():
     result = CliRunner().invoke(cli, ["demo", "--json"])
 
     assert result.exit_code == 0, result.output
-    assert [step["ok"] for step in json.loads(result.output)["steps"]] == [True] * 7
+    assert [step["ok"] for step in json.loads(result.output)["steps"]] == [True] * 15
 
 
 def test_the_demo_fails_when_a_step_goes_otherwise(capsys):
     with (
-        running_stack(settings={"REQUIRE_INSTALLATION": "false"}) as stack,
+        running_stack(settings=DEMO_SETTINGS | {"REQUIRE_INSTALLATION": "false"}) as stack,
         pytest.raises(SystemExit, match="1"),
     ):
         show_steps(demo_steps(stack), as_json=False)

@@ -37,9 +37,11 @@ class Dev:
 
 
 @pytest.fixture(scope="module")
-def dev():
+def dev(tmp_path_factory):
     options = ["--origin", ORIGIN, "--set", "TOKEN_CLAIMS=cfg.*"]
-    with serving("dev", "--port", 0, "--playground-port", 0, *options) as printed:
+    with serving(
+        "dev", "--port", 0, "--playground-port", 0, *options, cwd=tmp_path_factory.mktemp("dev")
+    ) as printed:
         [curl] = [line for line in printed if line.startswith("curl ")]
         yield Dev(printed[0].split()[1], printed[1].split()[1], shlex.split(curl))
 
@@ -153,7 +155,8 @@ def test_doctor_fails_a_server_that_says_yes_to_everything():
     assert "\x1b" not in output
 
 
-def test_problems_end_in_one_sentence(dev, tmp_path):
+def test_problems_end_in_one_sentence(dev, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     with WebServer(lambda _: WebReply(404)) as other:
         for arguments, message in [
             (["token", "init", "--playground-port", other.port], "Start `make dev`"),

@@ -62,6 +62,16 @@ def test_inspect_names_the_check_that_fails(function, world, env, foreign_host):
     assert function.exchange().verdict == "200"
 
 
+def test_inspect_does_not_call_an_expired_token_ready(function, world, env):
+    function.event("install")
+    expired = world.haiilo.token("init", {"iat": None, "exp": int(time.time()) - 40})
+
+    output = run_cli("inspect", expired, env=env).output
+
+    assert "Ready to use" not in output
+    assert output.endswith("It has expired. Nothing else is wrong with it.\n")
+
+
 def test_an_added_tenant_is_let_in_until_haiilo_uninstalls_it(function, world, env):
     added = cli_json("tenants", "add", TENANT_ID, f"{TENANT_URL}/", env=env)
 

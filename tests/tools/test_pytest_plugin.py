@@ -45,3 +45,19 @@ def test_the_default_tenant_is_the_released_one_and_real_domains_work_too(backen
     )
     for url in ("https://acme.haiilo.app", "https://acme.coyocloud.com"):
         assert tenant_of(backend_token(url, tenant_url=url)) == (url, url)
+
+
+def test_an_uninstall_can_stay_and_is_seen_on_the_bus(token_exchange, backend_token):
+    tenant = {"tenant_id": "leaving", "tenant_url": "https://leaving.haiilo.app"}
+    token_exchange.take_events()
+    for user_id in ("one", "two"):
+        backend_token(user_id=user_id, **tenant)
+
+    token_exchange.uninstall("leaving")
+
+    with pytest.raises(ToolError, match="not_installed"):
+        backend_token(**tenant, install=False)
+    events = token_exchange.take_events()
+    assert [event["detail-type"] for event in events] == ["install", "uninstall"]
+    assert tenant.items() <= events[1]["detail"].items()
+    assert token_exchange.take_events() == []

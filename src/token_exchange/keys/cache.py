@@ -91,7 +91,7 @@ class KeyCache:
         raise Deferred(
             Reason.KEY_UNAVAILABLE,
             "Too many unknown key URLs were named in the last minute. "
-            f"Try again in {wait} seconds, or have the operator load the key: token-exchange keys add <jku>",
+            f"Try again in {wait} seconds, or have the operator run: token-exchange keys add",
             wait,
         )
 

@@ -34,6 +34,10 @@ class AccessStore:
         )
         return Access(issuer, Standing(item["standing"]), tuple(codes), int(item["revision"]))
 
+    def any_is_paired(self) -> bool:
+        """For operators: it may read the whole table."""
+        return any(item["codes"] for item in self.table.scan("access"))
+
     def save(self, access: Access) -> None:
         """Raises ConditionFailed if it has changed since it was read."""
         item = {"standing": str(access.standing), "codes": [vars(code) for code in access.codes]}

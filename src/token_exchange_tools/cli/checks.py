@@ -53,7 +53,7 @@ def doctor(url: str, origins: tuple[str, ...], as_json: bool) -> None:
 @on_a_stack
 def refusals(deployment: Deployment, hours: int, as_json: bool) -> None:
     """Show what was refused lately, why, and what to do."""
-    groups = group_refusals(deployment.log_lines(time.time() - hours * 3600, "reason"))
+    groups = group_refusals(deployment.refusal_lines(time.time() - hours * 3600))
     texts = [_describe(group) for group in groups[:_MAX_GROUPS_SHOWN]]
     if len(groups) > len(texts):
         texts.append(f"--json lists {len(groups) - len(texts)} more.")

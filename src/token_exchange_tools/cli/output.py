@@ -29,15 +29,19 @@ class FriendlyGroup(click.Group):
         try:
             return super().invoke(ctx)
         except (ToolError, Refusal, SettingError, BotoCoreError, ClientError) as error:
-            raise click.ClickException(str(error)) from None
+            raise click.ClickException(_printable(str(error))) from None
         finally:
             for ending, handler in previous.items():
                 signal.signal(ending, handler)
 
 
-def show(text: str) -> None:
+def show(text: str, err: bool = False) -> None:
+    click.echo(_printable(text), err=err)
+
+
+def _printable(text: str) -> str:
     """Text may come from a token or a server, so it gets no say over the terminal."""
-    click.echo("".join(c if c.isprintable() or c == "\n" else "?" for c in text))
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 
 def show_json(value: object) -> None:

@@ -7,21 +7,45 @@ from typing import Any
 import click
 
 from token_exchange_tools.cli.output import json_option
-from token_exchange_tools.operations.deployment import find_deployment
+from token_exchange_tools.errors import ToolError
+from token_exchange_tools.operations.deployment import (
+    Deployment,
+    local_deployment,
+    named_deployment,
+)
+
+
+def stack_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        json_option,
+        click.option("--profile", help="The AWS profile to use."),
+        click.option("--region", help="The stack's AWS region."),
+        click.option(
+            "--stack",
+            envvar="TOKEN_EXCHANGE_STACK",
+            show_envvar=True,
+            help="The CloudFormation stack.",
+        ),
+    ):
+        command = option(command)
+    return command
 
 
 def on_a_stack(command: Callable[..., None]) -> Callable[..., None]:
-    @click.option(
-        "--stack",
-        envvar="TOKEN_EXCHANGE_STACK",
-        show_envvar=True,
-        help="The CloudFormation stack. Without one, settings come from the environment.",
-    )
-    @click.option("--region", help="The stack's AWS region.")
-    @click.option("--profile", help="The AWS profile to use.")
-    @json_option
+    """Without --stack: the settings in the environment, or else the running `dev`."""
+
+    @stack_options
     @wraps(command)
     def run(stack: str | None, region: str | None, profile: str | None, **options: Any) -> None:
-        command(deployment=find_deployment(stack, region, profile), **options)
+        deployment = named_deployment(stack, region, profile)
+        if deployment is None and (region or profile):
+            raise ToolError("Name the stack with --stack.")
+        command(deployment=deployment or _announced(local_deployment()), **options)
 
     return run
+
+
+def _announced(local: Deployment) -> Deployment:
+    # Someone who forgot --stack must not believe that a customer is blocked.
+    click.echo(f"On the local stack at {local.url}:", err=True)
+    return local

@@ -2,35 +2,52 @@
 
 from collections.abc import Iterator
 
-import jwt
-
+from token_exchange.backend import Refusal, TokenVerifier
+from token_exchange.haiilo.messages import PAIRING_CLAIM
+from token_exchange.tenants.access import Standing
 from token_exchange_tools.local.stack import LocalStack
+from token_exchange_tools.operations.access import list_waiting, pair, set_standing
 from token_exchange_tools.steps import Step
-from token_exchange_tools.web import WebReply, fetch
+from token_exchange_tools.web import WebReply
+
+# As a plain `sam deploy` leaves it, but with no wait for an operator's change to take effect.
+DEMO_SETTINGS = {"ALLOWED_ISSUERS": "", "INSTALLATION_CACHE_SECONDS": "0"}
 
 
 def demo_steps(stack: LocalStack) -> Iterator[Step]:
-    haiilo, forger = stack.haiilo, stack.surroundings.forger
+    haiilo, forger, url = stack.haiilo, stack.surroundings.forger, stack.haiilo.tenant_url
 
-    reply = stack.post("/lifecycle/install", haiilo.token("install"))
-    yield _expect("Haiilo installs the plug-in", reply, "201")
+    def event(kind: str) -> WebReply:
+        return stack.post(f"/lifecycle/{kind}", haiilo.token(kind))
+
+    def login(code: str | None = None) -> WebReply:
+        return stack.post("/auth/init", haiilo.token("init", {PAIRING_CLAIM: code}))
+
+    yield _expect("A new customer installs", event("install"), "400 issuer_not_allowed")
+    waiting = [entry.issuer for entry in list_waiting(stack.service)]
+    yield Step("`tenants waiting` names it", waiting == [url], ", ".join(waiting))
+    set_standing(stack.service, url, Standing.ALLOWED)
+    yield _expect("After `tenants allow`, it installs", event("install"), "201")
+    yield _expect("Haiilo sends API credentials", event("access_token"), "201")
+    yield _expect("An editor adds a widget", event("instance_add"), "201")
 
     init_token = haiilo.token("init")
     reply = stack.post("/auth/init", init_token)
     yield _expect("The page exchanges its init token", reply, "200")
     yield _verify(stack, reply.json().get("access_token", ""))
-
     reply = stack.post("/auth/init", init_token)
     yield _expect("The same init token again", reply, "401 token_replayed")
-
     reply = stack.post("/auth/init", forger.token("init"))
     yield _expect("A token with a foreign jku", reply, "401 jku_not_allowed")
 
-    reply = stack.post("/lifecycle/uninstall", haiilo.token("uninstall"))
-    yield _expect("Haiilo uninstalls the plug-in", reply, "201")
+    yield _expect("Another plug-in's token, unpaired", login(), "200")
+    _, code = pair(stack.service, url)
+    yield _expect("The same after `tenants pair`", login(), "403 not_paired")
+    yield _expect("Our own token, with the code", login(code), "200")
 
-    reply = stack.post("/auth/init", haiilo.token("init"))
-    yield _expect("A new init token after that", reply, "403 not_installed")
+    yield _expect("An editor removes the widget", event("instance_remove"), "201")
+    yield _expect("Haiilo uninstalls the plug-in", event("uninstall"), "201")
+    yield _expect("A new init token after that", login(code), "403 not_installed")
 
 
 def _expect(name: str, reply: WebReply, expected: str) -> Step:
@@ -43,10 +60,8 @@ def _expect(name: str, reply: WebReply, expected: str) -> Step:
 def _verify(stack: LocalStack, token: str) -> Step:
     name = "A back end verifies it with the JWKS"
     try:
-        jwks = jwt.PyJWKSet.from_dict(fetch(f"{stack.url}/.well-known/jwks.json").json())
-        key = jwks[jwt.get_unverified_header(token)["kid"]]
-        claims = jwt.decode(token, key, ["RS256"], issuer=stack.url, audience="plugin-backend")
-    except (jwt.PyJWTError, KeyError) as error:
-        return Step(name, False, str(error))
+        claims = TokenVerifier(stack.url, "plugin-backend").verify(f"Bearer {token}").claims
+    except Refusal as refusal:
+        return Step(name, False, refusal.description)
     shown = [f"{claim:<11}{claims[claim]}" for claim in ("sub", "tenant_id", "tenant_url", "aud")]
     return Step(name, True, "\n".join([f"valid for {claims['exp'] - claims['iat']} s", *shown]))

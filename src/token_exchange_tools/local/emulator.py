@@ -1,4 +1,4 @@
-"""MiniStack as DynamoDB and KMS. (moto will not do: its KMS ignores MessageType=DIGEST.)"""
+"""MiniStack as AWS. (moto will not do: its KMS ignores MessageType=DIGEST.)"""
 
 import os
 import secrets
@@ -19,11 +19,19 @@ from botocore.config import Config
 
 from token_exchange.aws.calls import CLIENT_CONFIG
 from token_exchange_tools.errors import ToolError
+from token_exchange_tools.local.emulator_setup import emulator_path
 from token_exchange_tools.local.template import properties_of
 from token_exchange_tools.web import LOOPBACK
 
 REGION = "eu-central-1"
 _START_SECONDS = 60
+# A terminal that is closed would otherwise end it before it has saved.
+_RUN_MINISTACK = """
+import runpy, signal
+if hasattr(signal, "SIGHUP"):
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+runpy.run_module("ministack", run_name="__main__")
+"""
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,9 @@ class Emulator:
         )
         return name
 
+    def has_table(self, name: str) -> bool:
+        return name in self.client("dynamodb", PATIENT).list_tables()["TableNames"]
+
     def create_key(self, logical_id: str = "SigningKeyA") -> str:
         key = properties_of(logical_id)
         created = self.client("kms", PATIENT).create_key(
@@ -99,31 +110,40 @@ def free_port(address: str = LOOPBACK) -> int:
         raise ToolError(f"Cannot listen on {address}: {error.strerror}.") from None
 
 
+def is_listening(address: str, port: int) -> bool:
+    try:
+        socket.create_connection((address, port), timeout=1).close()
+    except OSError:
+        return False
+    return True
+
+
 def wait_for_port(process: subprocess.Popen[bytes], address: str, port: int) -> bool:
     """False if the process ends first, or takes too long."""
     give_up_at = time.monotonic() + _START_SECONDS
     while process.poll() is None and time.monotonic() < give_up_at:
-        try:
-            socket.create_connection((address, port), timeout=1).close()
-        except OSError:
-            time.sleep(0.05)
-        else:
+        if is_listening(address, port):
             return True
+        time.sleep(0.05)
     return False
 
 
 @contextmanager
-def running_emulator(address: str = LOOPBACK) -> Iterator[Emulator]:
+def running_emulator(address: str = LOOPBACK, state: Path | None = None) -> Iterator[Emulator]:
+    """With a `state` folder, it starts from what the last run left there."""
     port = free_port(address)
     emulator = Emulator(f"http://{address}:{port}")
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "emulator.log")
         environment = emulator.environment | {
             "PATH": os.environ.get("PATH", ""),
+            "PYTHONPATH": emulator_path(),
             "TMPDIR": folder,
             "LOG_LEVEL": "WARNING",
             "MINISTACK_REGION": REGION,
             "GATEWAY_PORT": str(port),
+            "PERSIST_STATE": "1" if state else "0",
+            "STATE_DIR": str(state.absolute() if state else folder),
             # By default it listens everywhere, opens a second port, and removes containers.
             "BIND_HOST": address,
             "IOT_MTLS_ENABLED": "0",
@@ -131,7 +151,7 @@ def running_emulator(address: str = LOOPBACK) -> Iterator[Emulator]:
         }
         with log.open("wb") as output:
             process = subprocess.Popen(
-                [sys.executable, "-m", "ministack"],
+                [sys.executable, "-c", _RUN_MINISTACK],
                 env=environment,
                 cwd=folder,
                 stdin=subprocess.DEVNULL,
@@ -143,5 +163,10 @@ def running_emulator(address: str = LOOPBACK) -> Iterator[Emulator]:
                 raise ToolError(f"The AWS emulator did not start:\n{log.read_text()[-2000:]}")
             yield emulator
         finally:
-            process.kill()
-            process.wait()
+            try:
+                if state:  # It saves when it is asked to end.
+                    process.terminate()
+                    process.wait(_START_SECONDS)
+            finally:
+                process.kill()
+                process.wait()

@@ -61,6 +61,17 @@ def _body_of(request: WebRequest) -> Event:
     return {"body": base64.b64encode(request.body).decode(), "isBase64Encoded": True}
 
 
+def request_line(request: WebRequest, reply: WebReply) -> str:
+    # Only a route's path is printed: any other could hold a token.
+    path = request.path.rstrip("/")
+    is_route = any(path == route for _, route in routes())
+    body = reply.json()
+    cause = (
+        f"  {body['reason']}: {body['error_description']}" if "error_description" in body else ""
+    )
+    return f"{reply.status} {request.method} {path if is_route else '(no route)'}{cause}"
+
+
 @dataclass
 class Gateway:
     function: Callable[[Event], Event]

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from token_exchange_tools.errors import ToolError
 from token_exchange_tools.local.emulator import wait_for_port
-from token_exchange_tools.local.stack import Surroundings, running_surroundings
+from token_exchange_tools.local.surroundings import Surroundings, running_surroundings
 from token_exchange_tools.web import LOOPBACK, WebReply, WebServer
 
 ENV_FILE = Path(".local/env.json")  # samconfig.toml names it too.

@@ -4,20 +4,22 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from token_exchange.settings import load_settings
 from token_exchange_tools.errors import ToolError
+from token_exchange_tools.local.bus import BusEvent
 from token_exchange_tools.local.stack import LocalStack
 from token_exchange_tools.simulator.haiilo import FIXTURE_TENANT_ID, FIXTURE_TENANT_URL, USER_ID
-
-# Undated events apply in the order sent, even within one second.
-_IN_ORDER = {"iat": None}
+from token_exchange_tools.simulator.web_hooks import WebHooks
+from token_exchange_tools.web import WebReply
 
 
 class TokenFactory:
     def __init__(self, stack: LocalStack) -> None:
         self._stack = stack
+        self._web_hooks = WebHooks(stack.url)
+        self._urls: dict[str, str] = {}
+        self._installed: set[str] = set()
         self.issuer = stack.url
-        self.audience = load_settings(stack.surroundings.settings).token_audience
+        self.audience = stack.service.settings.token_audience
         self.jwks_url = f"{stack.url}/.well-known/jwks.json"
 
     def backend_token(
@@ -26,20 +28,42 @@ class TokenFactory:
         user_id: str = USER_ID,
         tenant_url: str = FIXTURE_TENANT_URL,
         claims: Mapping[str, Any] | None = None,
+        *,
+        install: bool = True,
     ) -> str:
-        """Installs the tenant first. `claims` go into the init token; TOKEN_CLAIMS copies them."""
-        self._send("/lifecycle/install", tenant_id, tenant_url, _IN_ORDER)
-        init_claims = {"ctx.userId": user_id, **(claims or {})}
-        return str(self._send("/auth/init", tenant_id, tenant_url, init_claims)["access_token"])
+        """`claims` go into the init token, and TOKEN_CLAIMS copies them.
 
-    def uninstall(
-        self, tenant_id: str = FIXTURE_TENANT_ID, tenant_url: str = FIXTURE_TENANT_URL
-    ) -> None:
-        self._send("/lifecycle/uninstall", tenant_id, tenant_url, _IN_ORDER)
-
-    def _send(self, path: str, tenant_id: str, tenant_url: str, claims: Mapping[str, Any]) -> Any:
+        A tenant that is not installed gets installed, even after `uninstall`. With `install=False`
+        the refusal is raised instead.
+        """
+        if install and tenant_id not in self._installed:
+            self.install(tenant_id, tenant_url)
         haiilo = replace(self._stack.haiilo, tenant_id=tenant_id, tenant_url=tenant_url)
-        reply = self._stack.post(path, haiilo.token(path.rpartition("/")[2], claims))
-        if reply.status not in (200, 201):
-            raise ToolError(reply.json()["error_description"])
-        return reply.json()
+        token = haiilo.token("init", {"ctx.userId": user_id, **(claims or {})})
+        return str(_accepted(self._stack.post("/auth/init", token))["access_token"])
+
+    def install(self, tenant_id: str = FIXTURE_TENANT_ID, tenant_url: str | None = None) -> None:
+        """Without a `tenant_url`, the one that the tenant last had."""
+        self._send("install", tenant_id, tenant_url)
+        self._installed.add(tenant_id)
+
+    def uninstall(self, tenant_id: str = FIXTURE_TENANT_ID, tenant_url: str | None = None) -> None:
+        self._send("uninstall", tenant_id, tenant_url)
+        self._installed.discard(tenant_id)
+
+    def take_events(self) -> list[BusEvent]:
+        """What the bus has carried since the last call, as EventBridge delivers it."""
+        return self._stack.subscriber.take() if self._stack.subscriber else []
+
+    def _send(self, kind: str, tenant_id: str, tenant_url: str | None) -> None:
+        url = tenant_url or self._urls.get(tenant_id, FIXTURE_TENANT_URL)
+        haiilo = replace(self._stack.haiilo, tenant_id=tenant_id, tenant_url=url)
+        _accepted(self._web_hooks.send(kind, tenant_id, lambda: haiilo.token(kind)))
+        self._urls[tenant_id] = url
+
+
+def _accepted(reply: WebReply) -> Any:
+    body = reply.json()
+    if reply.status not in (200, 201):
+        raise ToolError(f"{body['reason']}: {body['error_description']}")
+    return body

@@ -2,33 +2,36 @@
 
 import io
 import os
+import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import boto3
 from botocore.exceptions import ClientError
 
-from token_exchange.aws.calls import CLIENT_CONFIG
+from token_exchange.aws.calls import CLIENT_CONFIG, Clients
 from token_exchange.core.audit import Audit
 from token_exchange.service import Service, build_service
 from token_exchange.settings import load_settings
 from token_exchange_tools.errors import ToolError
+from token_exchange_tools.local.emulator import Emulator
+from token_exchange_tools.local.state import StateFolder
 
 FILE_SETTINGS = ("PINNED_KEYS_FILE", "JKU_CA_BUNDLE", "KEY_CHAIN_ROOTS")
 
 
 @dataclass(frozen=True)
 class Deployment:
-    session: Any
+    client: Clients
     environment: Mapping[str, str]
     url: str
-    log_group: str | None = None
-
-    def client(self, service: str) -> Any:
-        return self.session.client(service, config=CLIENT_CONFIG)
+    # The log's lines since a moment, or at least all of them that tell of a refusal.
+    refusal_lines: Callable[[float], Iterator[str]]
 
     def service(
         self,
@@ -44,27 +47,47 @@ class Deployment:
         audit = Audit("operator", io.StringIO())
         return build_service(load_settings(environment), clients, audit, clock)
 
-    def log_lines(self, since: float, containing: str) -> Iterator[str]:
-        if not self.log_group:
-            raise ToolError("Settings do not tell where the log is. Name the stack with --stack.")
-        pages = self.session.client("logs").get_paginator("filter_log_events")
-        for page in pages.paginate(
-            logGroupName=self.log_group, startTime=int(since * 1000), filterPattern=containing
-        ):
-            yield from (event["message"] for event in page["events"])
-
     def _read_only_client(self, service: str) -> Any:
         client = self.client(service)
         client.meta.events.register("before-call", _allow_reads_only)
         return client
 
 
-def find_deployment(stack: str | None, region: str | None, profile: str | None) -> Deployment:
+def named_deployment(
+    stack: str | None, region: str | None, profile: str | None
+) -> Deployment | None:
+    """The CloudFormation stack, or else the one whose settings are in the environment."""
+    if not stack and "TABLE_NAME" not in os.environ:
+        return None
     session = boto3.Session(region_name=region or os.getenv("AWS_REGION"), profile_name=profile)
-    if stack is None:
-        if "TABLE_NAME" not in os.environ:
-            raise ToolError("Name the stack with --stack, or export the function's settings.")
-        return Deployment(session, os.environ, os.getenv("TOKEN_ISSUER", ""))
+    clients = partial(session.client, config=CLIENT_CONFIG)
+    if not stack:
+        return Deployment(clients, os.environ, os.getenv("TOKEN_ISSUER", ""), _no_log)
+    outputs = _outputs_of(session, stack)
+    name = outputs["FunctionName"]
+    function = session.client("lambda").get_function_configuration(FunctionName=name)
+    log_group = function.get("LoggingConfig", {}).get("LogGroup", f"/aws/lambda/{name}")
+    log = partial(_cloudwatch_lines, session, log_group)
+    return Deployment(clients, function["Environment"]["Variables"], outputs["Issuer"], log)
+
+
+def local_deployment() -> Deployment:
+    folder = StateFolder.in_use_nearby()
+    stack = folder and folder.running()
+    if not folder or not stack:
+        raise ToolError(
+            "Name the stack with --stack, or start `token-exchange dev` in this folder."
+        )
+    settings = dict(stack.settings)
+    for name in FILE_SETTINGS:  # As `dev` saw them.
+        file = folder.started_in / settings.get(name, "")
+        if os.path.isfile(file):  # noqa: PTH113 - Path.is_file raises for PEM text
+            settings[name] = str(file)
+    log = partial(_file_lines, folder.log)
+    return Deployment(Emulator(stack.emulator_url).client, settings, stack.url, log)
+
+
+def _outputs_of(session: Any, stack: str) -> dict[str, str]:
     try:
         [description] = session.client("cloudformation").describe_stacks(StackName=stack)["Stacks"]
     except ClientError as error:
@@ -74,11 +97,25 @@ def find_deployment(stack: str | None, region: str | None, profile: str | None) 
     outputs = {o["OutputKey"]: o["OutputValue"] for o in description.get("Outputs", ())}
     if not {"FunctionName", "Issuer"} <= outputs.keys():
         raise ToolError(f"The stack {stack} is no token exchange, or is still being created.")
-    function = session.client("lambda").get_function_configuration(
-        FunctionName=outputs["FunctionName"]
-    )
-    log_group = function.get("LoggingConfig", {}).get("LogGroup")
-    return Deployment(session, function["Environment"]["Variables"], outputs["Issuer"], log_group)
+    return outputs
+
+
+def _cloudwatch_lines(session: Any, log_group: str, since: float) -> Iterator[str]:
+    query = {"logGroupName": log_group, "filterPattern": '{ $.reason = "*" }'}
+    pages = session.client("logs").get_paginator("filter_log_events")
+    for page in pages.paginate(**query, startTime=int(since * 1000)):
+        yield from (event["message"] for event in page["events"])
+
+
+def _file_lines(path: Path, since: float) -> Iterator[str]:
+    for line in path.read_text().splitlines():
+        stamp = re.search(r'"timestamp":"([^"]+)"', line)
+        if stamp and datetime.fromisoformat(stamp[1]).timestamp() >= since:
+            yield line
+
+
+def _no_log(_since: float) -> Iterator[str]:
+    raise ToolError("Settings do not tell where the log is. Name the stack with --stack.")
 
 
 def _in_checkout(path: str) -> str:

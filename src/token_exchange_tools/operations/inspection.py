@@ -60,6 +60,11 @@ def inspect_token(deployment: Deployment, token: str) -> Iterator[Step]:
     }
     for check in Check:
         refusal = refusals.get(check)
+        if refusal is None and check is Check.USE and first:
+            yield Step(
+                "Not usable any more", True, "It has expired. Nothing else is wrong with it."
+            )
+            return
         if refusal is None:
             yield Step(check.value, True, found.get(check, ""))
             continue

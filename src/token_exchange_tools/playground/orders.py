@@ -6,7 +6,7 @@ from typing import Any
 
 from token_exchange.haiilo.messages import EventKind
 from token_exchange_tools.errors import ToolError
-from token_exchange_tools.local.stack import Surroundings
+from token_exchange_tools.local.surroundings import Surroundings
 from token_exchange_tools.simulator.haiilo import TENANT_ID, TENANT_URL, TOKEN_SECONDS, USER_ID
 
 KINDS = ("init", *map(str, EventKind))
@@ -22,6 +22,8 @@ class TokenOrder:
     user_id: str = USER_ID
     seconds: int = TOKEN_SECONDS
     claims: dict[str, Any] = field(default_factory=dict)
+    entry_point: str = ""
+    saved: dict[str, Any] = field(default_factory=dict)  # The claims from a configuration view.
 
 
 def read_order(values: object) -> TokenOrder:
@@ -32,7 +34,7 @@ def read_order(values: object) -> TokenOrder:
         if name not in defaults or type(value) is not type(defaults[name]):
             raise ToolError(f"The field {name} is unknown, or has the wrong type.")
     order = TokenOrder(**values)
-    if order.kind not in KINDS or order.flaw not in FLAWS:
+    if order.kind not in (*KINDS, "save") or order.flaw not in FLAWS:
         raise ToolError(f"The kind must be one of {KINDS}, and the flaw one of {FLAWS}.")
     return order
 
@@ -42,9 +44,9 @@ def sign(order: TokenOrder, surroundings: Surroundings) -> str:
     signer = {"foreign-key-host": forger, "wrong-key": replace(haiilo, key=forger.key)}
     issued_at = int(time.time()) - (order.seconds + 600 if order.flaw == "expired" else 0)
     claims: dict[str, Any] = {"iat": issued_at, "exp": issued_at + order.seconds}
-    if order.kind == "init":
+    if order.kind in ("init", "save"):  # The second asks a configuration view for its values.
         claims["ctx.userId"] = order.user_id
     tenant = replace(
         signer.get(order.flaw, haiilo), tenant_url=order.tenant_url, tenant_id=order.tenant_id
     )
-    return tenant.token(order.kind, claims | order.claims)
+    return tenant.token(order.kind, claims | order.saved | order.claims)

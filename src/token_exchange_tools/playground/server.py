@@ -1,44 +1,39 @@
 """Serves the playground's page, and signs tokens for that page and for local programs only."""
 
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
-
-import jwt
 
 from token_exchange.core.text import decode_text, parse_json
 from token_exchange_tools.errors import ToolError
+from token_exchange_tools.local.bus import BusEvent
 from token_exchange_tools.local.gateway import Gateway
-from token_exchange_tools.local.stack import Surroundings
-from token_exchange_tools.playground.orders import TokenOrder, read_order, sign
-from token_exchange_tools.web import WebReply, WebRequest, WebServer, post_token
+from token_exchange_tools.local.surroundings import Surroundings
+from token_exchange_tools.playground.host import Host
+from token_exchange_tools.playground.orders import TokenOrder, read_order
+from token_exchange_tools.web import WebReply, WebRequest, WebServer
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
-_OWN_FILES = {"/": "playground.html", "/playground.js": "playground.js", "/style.css": "style.css"}
+_OWN_FILES = {"/": "playground.html"} | {
+    f"/{name}": name for name in ("playground.js", "form.js", "frame.js", "lists.js", "style.css")
+}
 _SAMPLE_FILES = {"/": "sample.html", "/sample.js": "sample.js", "/style.css": "style.css"}
 _POLICY = "default-src 'self'; frame-src http: https:; frame-ancestors 'none'; base-uri 'none'"
-
-
-@dataclass
-class _Signed:
-    number: int
-    token: str
-    answers: list[dict[str, Any]] = field(default_factory=list)
 
 
 class Playground:
     """Without a `gateway` of ours (under `sam local`), it cannot see the service's answers."""
 
-    def __init__(self, service_url: str, surroundings: Surroundings, gateway: Gateway | None):
+    def __init__(
+        self, service_url: str, host: Host, gateway: Gateway | None, bus_events: Iterable[BusEvent]
+    ):
         self.url = self.sample_url = ""
         self._service_url = service_url
-        self._surroundings = surroundings
+        self._host = host
         self._gateway = gateway
-        self._signed: deque[_Signed] = deque(maxlen=20)
+        self._bus_events = bus_events
 
     def respond(self, request: WebRequest) -> WebReply:
         own_hosts = (self.url.removeprefix("http://"), "localhost:" + self.url.rpartition(":")[2])
@@ -59,54 +54,47 @@ class Playground:
             return _problem(str(error), 400)
 
     def respond_as_sample(self, request: WebRequest) -> WebReply:
+        # In the documented sandbox, even a page's own files are another origin's.
+        open_to_all = {"Access-Control-Allow-Origin": "*"}
         if request.path == "/service.json":
-            return WebReply.of_json({"url": self._service_url})
+            return WebReply(200, WebReply.of_json({"url": self._service_url}).body, open_to_all)
         name = _SAMPLE_FILES.get(request.path)
-        return _file(name, {}) if name else WebReply(404)
-
-    def observe(self, request: WebRequest, reply: WebReply) -> None:
-        for signed in list(self._signed):
-            if signed.token.encode() in request.body:
-                body = reply.json()
-                if "access_token" in body:
-                    body["access_token"] = _decoded(body["access_token"])
-                signed.answers.append({"status": reply.status, "body": body})
+        return _file(name, open_to_all) if name else WebReply(404)
 
     def _api(self, request: WebRequest) -> WebReply:
         match request.method, request.path:
             case "GET", "/api/setup":
                 urls = {"service_url": self._service_url, "sample_url": self.sample_url}
                 return WebReply.of_json(asdict(TokenOrder()) | urls)
+            case "GET", "/api/manifest":
+                return WebReply.of_json(self._host.read_manifest())
             case "GET", "/api/activity":
-                return WebReply.of_json(
-                    [
-                        {"number": s.number, "token": _decoded(s.token), "answers": s.answers}
-                        for s in list(self._signed)
-                    ]
-                )
+                return WebReply.of_json(self._host.activity())
+            case "GET", "/api/bus":
+                return WebReply.of_json(list(self._bus_events))
             case "POST", "/api/token":
-                return WebReply.of_json({"token": self._sign(read_order(_json_of(request)))})
+                return WebReply.of_json({"token": self._host.sign(read_order(_json_of(request)))})
             case "POST", "/api/event":
-                order = read_order(_json_of(request))
-                url = f"{self._service_url}/lifecycle/{order.kind}"
-                return WebReply.of_json({"status": post_token(url, self._sign(order)).status})
+                status = self._host.send_event(read_order(_json_of(request)))
+                return WebReply.of_json({"status": status})
             case "POST", "/api/allow-origin":
                 if self._gateway and self._gateway.allowed_origins:
                     self._gateway.allowed_origins.add(str(_json_of(request)))
                 return WebReply.of_json({})
         return _problem("No such route.", 404)
 
-    def _sign(self, order: TokenOrder) -> str:
-        token = sign(order, self._surroundings)
-        self._signed.append(_Signed(self._signed[-1].number + 1 if self._signed else 1, token))
-        return token
-
 
 @contextmanager
 def running_playground(
-    port: int, service_url: str, surroundings: Surroundings, gateway: Gateway | None = None
+    port: int,
+    service_url: str,
+    surroundings: Surroundings,
+    gateway: Gateway | None = None,
+    manifest: Path | None = None,
+    bus_events: Iterable[BusEvent] = (),
 ) -> Iterator[Playground]:
-    playground = Playground(service_url, surroundings, gateway)
+    host = Host(service_url, surroundings, manifest)
+    playground = Playground(service_url, host, gateway, bus_events)
     # The sample has an origin of its own, as a real plug-in does.
     with (
         WebServer(playground.respond, port) as own,
@@ -114,7 +102,7 @@ def running_playground(
     ):
         playground.url, playground.sample_url = own.url, sample.url
         if gateway:
-            gateway.observers.append(playground.observe)
+            gateway.observers.append(host.observe)
         yield playground
 
 
@@ -126,11 +114,6 @@ def _json_of(request: WebRequest) -> object:
         return parse_json(decode_text(request.body))
     except ValueError as error:
         raise ToolError(f"The body {error}.") from None
-
-
-def _decoded(token: str) -> dict[str, Any]:
-    parts = jwt.decode_complete(token, options={"verify_signature": False})
-    return {"header": parts["header"], "claims": parts["payload"]}
 
 
 def _file(name: str, headers: dict[str, str]) -> WebReply:

@@ -67,7 +67,7 @@ class SimulatedHaiilo:
         return jwt.api_jws.encode(payload, self.key, self.algorithm, {**jku, **(header or {})})
 
     def _claims_of(self, kind: str) -> dict[str, Any]:
-        if kind == "init":
+        if kind in ("init", "save"):
             return {"ctx.tenantId": self.tenant_id, "ctx.userId": USER_ID, "stt.edit": False}
         claims: dict[str, Any] = {"tenantId": self.tenant_id, "pluginId": PLUGIN_ID}
         if kind.startswith("instance_"):

@@ -25,11 +25,11 @@ class KeyHost(WebServer):
     """Listens on `address`; clients know it as `name`. Its certificate comes from `authority`."""
 
     def __init__(
-        self, authority: trustme.CA, address: str = LOOPBACK, name: str = LOOPBACK
+        self, authority: trustme.CA, address: str = LOOPBACK, name: str = LOOPBACK, port: int = 0
     ) -> None:
         tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         authority.issue_cert(name).configure_cert(tls)
-        super().__init__(self._respond, address=address, tls=tls)
+        super().__init__(self._respond, port, address, tls=tls)
         self.origin = f"https://{name}:{self.port}"
         self.paths: dict[str, Responder] = {}
         self.requests: list[WebRequest] = []

@@ -1,15 +1,15 @@
-// All that is shown goes through textContent: users and plug-ins choose much of it.
-const SRC = "playground-widget";
-const form = document.querySelector("form");
-const frame = document.querySelector("iframe");
+import { claims, entryPoint, form, setUpForm, translated, value } from "./form.js";
+import { messageFromFrame, pageUrl, postToFrame, setHeight, showInFrame } from "./frame.js";
+import { showActivity, showBus } from "./lists.js";
+
 const statusLine = document.querySelector("#status");
-const entries = new Map();
-let pluginOrigin;
+const saveButton = document.querySelector("#save");
+const STOPPED = "The local stack has stopped. Start it again with make dev.";
 
 async function api(route, body) {
   const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   const response = await fetch(`/api/${route}`, body === undefined ? {} : post).catch(() => {
-    throw new Error("The local stack has stopped. Start it again with make dev, then reload.");
+    throw new Error(STOPPED);
   });
   const result = await response.json();
   if (!response.ok) throw new Error(result.error);
@@ -31,100 +31,76 @@ function say(text, mood = "") {
   statusLine.className = mood;
 }
 
-function order(kind, claims = {}) {
-  const value = (name) => form.elements[name].value.trim();
-  const names = ["tenant_url", "tenant_id", "user_id", "flaw"];
-  return { kind, claims, ...Object.fromEntries(names.map((name) => [name, value(name)])) };
+function order(kind, more = {}) {
+  const names = ["tenant_url", "tenant_id", "user_id", "flaw", "entry_point"];
+  return { kind, ...more, ...Object.fromEntries(names.map((name) => [name, value(name)])) };
 }
 
-function typedClaims() {
-  const lines = form.elements.claims.value.split("\n").filter((line) => line.trim());
-  return Object.fromEntries(
-    lines.map((line) => {
-      const [, name, text] = /^([^=]+)=(.*)$/.exec(line.trim()) ?? [];
-      if (!name) throw new Error(`Write claims as name=value, not: ${line}`);
-      return [name.trim(), typed(text.trim())];
-    }),
-  );
-}
-
-// Numbers and booleans as Haiilo sends them; "007" stays text.
-function typed(text) {
-  if (text === "true" || text === "false") return text === "true";
-  return Number.isFinite(Number(text)) && String(Number(text)) === text ? Number(text) : text;
-}
-
-function pluginUrl() {
-  const text = form.elements.plugin.value.trim() || setup.sample_url;
-  const absolute = /^[\w.-]+(:\d+)?(\/|$)/.test(text) ? `http://${text}` : text;
-  const url = URL.canParse(absolute) ? new URL(absolute) : undefined;
-  if (!/^https?:$/.test(url?.protocol) || url.origin === location.origin) {
-    throw new Error("The plug-in's page needs an http:// or https:// address of its own.");
-  }
-  url.searchParams.set("src", SRC);
-  return url;
-}
+// What the entry point's configuration view has saved, as claims.
+const savedKey = () => `saved ${value("entry_point")}`;
+const saved = () => JSON.parse(localStorage.getItem(savedKey())) ?? {};
 
 async function loadPlugin(event) {
   event?.preventDefault();
-  const url = pluginUrl();
-  typedClaims(); // Report a mistake now, not when the plug-in asks.
+  const entry = entryPoint();
+  const isConfig = value("view") === "config";
+  const url = entry
+    ? pageUrl(value("plugin"), isConfig ? entry.configUrl : entry.url)
+    : pageUrl(value("plugin") || setup.sample_url);
+  claims(); // Report a mistake now, not when the plug-in asks.
   await api("allow-origin", url.origin);
-  pluginOrigin = url.origin;
-  frame.src = url;
+  showInFrame(url, form.elements.strict.checked);
+  saveButton.hidden = !isConfig;
   say("");
 }
 
-async function answerInit({ source, origin, data }) {
-  // Only the page that the user loaded, not one that it navigated to or embedded.
-  if (source !== frame.contentWindow || origin !== pluginOrigin) return;
-  if (data?.sub !== "init" || ![SRC, `${SRC}-cfg`].includes(data.iss)) return;
-  const { token } = await api("token", order("init", { ...typedClaims(), jti: data.jti }));
-  source.postMessage(token, origin);
+async function answer(event) {
+  const message = messageFromFrame(event);
+  if (message?.sub === "init") {
+    const init = order("init", { claims: { ...claims(), jti: message.jti }, saved: saved() });
+    postToFrame((await api("token", init)).token);
+  } else if (message?.sub === "setHeight") {
+    setHeight(message.height);
+  } else if (message?.sub === "setConfig") {
+    const values = Object.entries(message.data ?? {}).map(([key, each]) => [`cfg.${key}`, each]);
+    localStorage.setItem(savedKey(), JSON.stringify(Object.fromEntries(values)));
+    say(`Saved: ${values.map(([name]) => name).join(", ") || "nothing"}`, "good");
+  }
 }
 
 async function sendEvent({ target }) {
-  // Without iat, events apply in the order of the clicks, even within one second.
-  const { status } = await api("event", order(target.dataset.event, { iat: null }));
-  say(`${target.textContent}: HTTP ${status}`, status < 300 ? "good" : "bad");
+  const { status } = await api("event", order(target.dataset.event));
+  say(`${target.ariaLabel ?? target.textContent}: HTTP ${status}`, status < 300 ? "good" : "bad");
 }
 
-function entryFor(number) {
-  if (!entries.has(number)) {
-    const entry = document.querySelector("#entry").content.firstElementChild.cloneNode(true);
-    const list = document.querySelector("#activity");
-    list.querySelector("details")?.removeAttribute("open");
-    entry.querySelector("details").open = true;
-    list.prepend(entry);
-    entries.set(number, entry);
-  }
-  return entries.get(number);
+async function refresh() {
+  showActivity(await api("activity"));
+  showBus(await api("bus"));
+  if (statusLine.textContent === STOPPED) say("");
 }
 
-async function showActivity() {
-  for (const { number, token, answers } of await api("activity")) {
-    const entry = entryFor(number);
-    const last = answers.at(-1);
-    const texts = {
-      ".title": `${number}. ${token.claims.sub}`,
-      ".verdict": last ? `${last.status} ${last.body.reason ?? "accepted"}` : "not sent",
-      ".token": JSON.stringify(token, null, 2),
-      ".answer": answers.map(({ body }) => JSON.stringify(body, null, 2)).join("\n\n"),
-    };
-    for (const [selector, text] of Object.entries(texts)) {
-      const element = entry.querySelector(selector);
-      if (element.textContent !== text) element.textContent = text; // Keeps a selection alive.
-    }
-    entry.querySelector(".verdict").className = `verdict ${last ? (last.status < 300 ? "good" : "bad") : ""}`;
+async function start() {
+  const { manifest, warnings, events } = await api("manifest");
+  setUpForm(setup, manifest);
+  document.querySelector("#plugin-name").textContent = manifest ? ` for ${translated(manifest.name)}` : "";
+  for (const { where, message } of warnings) {
+    document.querySelector("#warnings").appendChild(document.createElement("li")).textContent = `${where} ${message}`;
   }
+  for (const button of form.querySelectorAll("[data-event]")) {
+    button.addEventListener("click", reporting(sendEvent));
+    button.disabled = !events.includes(button.dataset.event);
+    button.title = button.disabled ? "The manifest does not register this event." : "";
+  }
+  window.addEventListener("message", reporting(answer));
+  form.addEventListener("submit", reporting(loadPlugin));
+  form.addEventListener("reset", () => localStorage.removeItem(savedKey()));
+  saveButton.addEventListener("click", reporting(async () => postToFrame((await api("token", order("save"))).token)));
+  setInterval(reporting(refresh), 500);
+  // Unasked, it loads nothing from where the plug-in is hosted for real.
+  if (manifest && !value("plugin")) say("Enter where your page is served from, and load it.");
+  else await loadPlugin();
 }
 
 const setup = await api("setup");
 document.querySelector("#service").textContent = setup.service_url;
-for (const name of ["tenant_url", "tenant_id", "user_id"]) form.elements[name].value = setup[name];
-
-window.addEventListener("message", reporting(answerInit));
-form.addEventListener("submit", reporting(loadPlugin));
-for (const button of form.querySelectorAll("[data-event]")) button.addEventListener("click", reporting(sendEvent));
-setInterval(reporting(showActivity), 500);
-await reporting(loadPlugin)();
+await reporting(start)();

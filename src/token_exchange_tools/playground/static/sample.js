@@ -1,9 +1,9 @@
 // The least that a plug-in does. A real one uses Haiilo's adapter and the helper in browser/.
 const service = (await (await fetch("service.json")).json()).url;
 const output = document.querySelector("p");
+const src = new URLSearchParams(location.search).get("src");
 
 function askForInitToken() {
-  const src = new URLSearchParams(location.search).get("src");
   parent.postMessage({ iss: src, sub: "init", jti: crypto.randomUUID() }, "*");
 }
 

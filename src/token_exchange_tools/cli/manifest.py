@@ -1,0 +1,36 @@
+"""`token-exchange manifest`"""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from token_exchange_tools.cli.output import show_result
+from token_exchange_tools.cli.stack_options import stack_options
+from token_exchange_tools.operations.deployment import named_deployment
+from token_exchange_tools.operations.manifest import as_lines, examine_manifest
+
+
+@click.group()
+def manifest() -> None:
+    """Check a plug-in's manifest."""
+
+
+@manifest.command()
+@click.argument("file", type=Path)
+@stack_options
+def check(
+    file: Path, stack: str | None, region: str | None, profile: str | None, as_json: bool
+) -> None:
+    """Find what Haiilo would reject, and with --stack what does not fit that stack.
+
+    Exits with 1 on an error, and with 0 on warnings alone.
+    """
+    findings = examine_manifest(file, named_deployment(stack, region, profile))
+    errors = [asdict(f) for f in findings if f.level == "error"]
+    warnings = [asdict(f) for f in findings if f.level == "warning"]
+    result = {"ok": not errors, "errors": errors, "warnings": warnings}
+    show_result(as_lines(findings) or "Nothing found.", result, as_json)
+    if errors:
+        sys.exit(1)

@@ -1,0 +1,102 @@
+"""Receives the service's events from the emulated bus, as a back end's rule would."""
+
+import json
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+from urllib.parse import unquote
+
+import urllib3
+from botocore.exceptions import BotoCoreError
+
+from token_exchange.tenants.outbox import SOURCE
+from token_exchange_tools.errors import ToolError
+from token_exchange_tools.local.emulator import PATIENT, Emulator
+from token_exchange_tools.web import fetch
+
+BusEvent = dict[str, Any]
+
+_NAME = "token-exchange-events"
+_POLL_SECONDS = 0.3
+
+
+class Subscriber:
+    def __init__(self, emulator: Emulator, bus_name: str) -> None:
+        self._sqs, events = emulator.client("sqs", PATIENT), emulator.client("events", PATIENT)
+        name = f"{_NAME}-{bus_name.replace('.', '-')}"[:80]
+        self._queue = self._sqs.create_queue(QueueName=name)["QueueUrl"]
+        queue = self._sqs.get_queue_attributes(QueueUrl=self._queue, AttributeNames=["QueueArn"])
+        if bus_name not in {bus["Name"] for bus in events.list_event_buses()["EventBuses"]}:
+            events.create_event_bus(Name=bus_name)
+        pattern = json.dumps({"source": [SOURCE]})
+        events.put_rule(Name=_NAME, EventBusName=bus_name, EventPattern=pattern)
+        target = {"Id": "queue", "Arn": queue["Attributes"]["QueueArn"]}
+        events.put_targets(Rule=_NAME, EventBusName=bus_name, Targets=[target])
+
+    def take(self) -> list[BusEvent]:
+        """The events since the last call, oldest first."""
+        found = []
+        while batch := self._sqs.receive_message(QueueUrl=self._queue).get("Messages"):
+            for message in batch:
+                found.append(json.loads(message["Body"]))
+                self._sqs.delete_message(
+                    QueueUrl=self._queue, ReceiptHandle=message["ReceiptHandle"]
+                )
+        return found
+
+
+class Relay:
+    """Keeps the latest events for the playground, and posts each to `url` until it is taken."""
+
+    def __init__(self, url: str | None, report: Callable[[str], None]) -> None:
+        self.recent: deque[BusEvent] = deque(maxlen=20)
+        self._report = report
+        self._undelivered: list[BusEvent] = []
+        self._reported: set[str] = set()
+        self._url, self._headers = _target(url) if url else ("", {})
+
+    @contextmanager
+    def following(self, subscriber: Subscriber | None) -> Iterator[None]:
+        stopped = threading.Event()
+
+        def follow() -> None:
+            while subscriber and not stopped.wait(_POLL_SECONDS):
+                with suppress(BotoCoreError):  # Ctrl-C ends the emulator first.
+                    self._pass_on(subscriber.take())
+
+        threading.Thread(target=follow, daemon=True).start()
+        try:
+            yield
+        finally:
+            stopped.set()
+
+    def _pass_on(self, events: list[BusEvent]) -> None:
+        self.recent.extend(events)
+        if self._url:
+            self._undelivered = [e for e in self._undelivered + events if not self._deliver(e)]
+
+    def _deliver(self, event: BusEvent) -> bool:
+        try:
+            status = fetch(self._url, event, headers=self._headers).status
+        except ToolError:
+            status = None
+        line = f"{status or '---'} event {event['detail-type']} to {self._url}"
+        if status and 200 <= status < 300:
+            self._report(line)
+            return True
+        if event["id"] not in self._reported:
+            self._reported.add(event["id"])
+            self._report(f"{line}  not taken; trying again until it is")
+        return False
+
+
+def _target(text: str) -> tuple[str, dict[str, str]]:
+    """A user and password in the URL become Basic auth, which an API destination can send too."""
+    with suppress(ValueError):
+        url = urllib3.util.parse_url(text.strip() if "://" in text else f"http://{text.strip()}")
+        if url.scheme in ("http", "https") and url.host:
+            auth = urllib3.make_headers(basic_auth=unquote(url.auth)) if url.auth else {}
+            return url._replace(auth=None).url, auth
+    raise ToolError("--forward-events needs a URL like http://127.0.0.1:8000/events.")

@@ -1,0 +1,37 @@
+"""The tenants that a local stack starts with."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+from token_exchange.tenants.state import Tenant
+from token_exchange_tools.simulator.haiilo import EXAMPLE_TENANTS, SimulatedHaiilo
+from token_exchange_tools.web import post_token
+
+
+def prepare_examples(
+    url: str,
+    haiilo: SimulatedHaiilo,
+    events: Collection[str],
+    stored: Callable[[str], Tenant | None],
+) -> str:
+    """Installs those that are new. Says how the first one stands."""
+    states = [
+        _prepare(url, replace(haiilo, tenant_url=tenant_url, tenant_id=id_), events, stored(id_))
+        for tenant_url, id_ in EXAMPLE_TENANTS.items()
+    ]
+    return states[0]
+
+
+def _prepare(
+    url: str, haiilo: SimulatedHaiilo, events: Collection[str], stored: Tenant | None
+) -> str:
+    if stored:
+        return "is installed" if stored.is_live else "is still uninstalled"
+    if "install" not in events:
+        return "is not installed: the manifest registers no install event"
+    for kind in ("install", "access_token"):
+        if kind in events:
+            reply = post_token(f"{url}/lifecycle/{kind}", haiilo.token(kind))
+            if reply.status != 201:
+                return f"was refused at {kind}: {reply.json().get('reason', reply.status)}"
+    return "is installed"

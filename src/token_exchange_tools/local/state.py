@@ -1,0 +1,86 @@
+"""What `dev` keeps between runs, and how the other commands find it while it runs."""
+
+import json
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import urlsplit
+
+from token_exchange_tools.errors import ToolError
+from token_exchange_tools.local.emulator import is_listening
+from token_exchange_tools.web import LOOPBACK
+
+FOLDER = Path(".local/dev")
+
+
+@dataclass(frozen=True)
+class RunningStack:
+    url: str
+    emulator_url: str
+    settings: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class StateFolder:
+    path: Path = FOLDER
+
+    @classmethod
+    def in_use_nearby(cls) -> Self | None:
+        """That of a `dev` that was started here, or in a folder above."""
+        folders = (cls(start / FOLDER) for start in (Path.cwd(), *Path.cwd().parents))
+        return next((folder for folder in folders if folder.running()), None)
+
+    @property
+    def started_in(self) -> Path:
+        return self.path.parents[len(FOLDER.parts) - 1]
+
+    @property
+    def emulator(self) -> Path:
+        return self.path / "emulator"
+
+    @property
+    def log(self) -> Path:
+        return self.path / "log.jsonl"
+
+    def prepare(self, fresh: bool) -> None:
+        try:
+            if fresh and self.path.exists():
+                shutil.rmtree(self.path)
+            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # It holds private keys, and may be in a repository that knows nothing of us.
+            (self.path / ".gitignore").write_text("*\n")
+        except OSError as error:
+            raise ToolError(f"Cannot keep the stack in {self.path}: {error.strerror}.") from None
+
+    def kept(self) -> dict[str, Any] | None:
+        return self._read("kept.json")
+
+    def keep(self, values: Mapping[str, Any]) -> None:
+        (self.path / "kept.json").write_text(json.dumps(values))
+
+    def running(self) -> RunningStack | None:
+        found = self._read("running.json")
+        stack = RunningStack(**found) if found else None
+        urls = (stack.url, stack.emulator_url) if stack else ()
+        # The file outlasts a `dev` that was killed.
+        return stack if all(is_listening(LOOPBACK, urlsplit(u).port or 0) for u in urls) else None
+
+    @contextmanager
+    def announcing(self, stack: RunningStack) -> Iterator[None]:
+        file = self.path / "running.json"
+        file.write_text(json.dumps(vars(stack)))
+        try:
+            yield
+        finally:
+            file.unlink(missing_ok=True)
+
+    def _read(self, name: str) -> dict[str, Any] | None:
+        try:
+            return dict(json.loads((self.path / name).read_text()))
+        except FileNotFoundError:
+            return None
+        except (ValueError, TypeError):
+            raise ToolError(f"{self.path / name} is damaged. Start `dev` with --fresh.") from None

@@ -1,0 +1,54 @@
+"""Where a sound manifest and a stack do not fit together."""
+
+from token_exchange.haiilo.messages import PAIRING_CLAIM, PAIRING_FIELD
+from token_exchange.service import Service
+from token_exchange_tools.manifest.document import Manifest
+from token_exchange_tools.manifest.findings import Findings, warning
+
+
+def check_urls(manifest: Manifest, service_url: str) -> Findings:
+    expected = f"{service_url.rstrip('/')}/lifecycle/"
+    for name in ("lifecycle", "apiAccess"):
+        url = manifest.fields.get(name, {}).get("url", expected)
+        if url.lower() != expected.lower():
+            yield warning(f"{name}.url", f"is {url}, but the stack listens at {expected}")
+
+
+def check_api_access(manifest: Manifest, service: Service) -> Findings:
+    is_asked_for, is_on = "apiAccess" in manifest.fields, service.settings.secrets_key_id
+    if is_asked_for and not is_on:
+        yield warning("apiAccess", "needs ApiAccess=true on the stack, or every install fails")
+    elif is_on and not is_asked_for:
+        yield warning("apiAccess", "is missing, so the stack's ApiAccess=true gets no credentials")
+
+
+def check_logins(manifest: Manifest, service: Service) -> Findings:
+    settings = service.settings
+    if settings.admission.require_installation:
+        for event, effect in (
+            ("install", "nobody can sign in"),
+            ("uninstall", "tenants never leave"),
+        ):
+            if event not in manifest.events:
+                yield warning("lifecycle.events", f"lacks {event}, so {effect}")
+
+    offered = dict.fromkeys(manifest.claims() - {PAIRING_CLAIM})
+    for rule in settings.token_claims:
+        may_be_saved = manifest.has_config_view and rule.source.startswith("cfg.")
+        if rule.source == PAIRING_CLAIM:
+            yield warning("config", f"TokenClaims names {PAIRING_CLAIM}, which is never copied")
+        elif not (any(rule.select(offered)) or may_be_saved):
+            where = "config" if rule.source.startswith("cfg.") else "context"
+            yield warning(where, f"never asks for {rule.source}, which TokenClaims copies")
+
+    has_field = PAIRING_FIELD in manifest.tenant_keys
+    if not has_field and (settings.admission.require_pairing or service.accesses.any_is_paired()):
+        yield warning(
+            "config", f"needs a tenant-wide field {PAIRING_FIELD}, or paired tenants cannot sign in"
+        )
+    elif has_field and not settings.admission.require_pairing:
+        yield warning(
+            "config",
+            f"has {PAIRING_FIELD}, but without RequirePairing=true it protects only the tenants "
+            "that you pair",
+        )

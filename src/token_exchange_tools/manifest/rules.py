@@ -1,0 +1,157 @@
+"""Haiilo's rules for a manifest. They come from its docs, not from its JSON schema.
+
+What they state is an error. What is inferred or unknown is a warning.
+"""
+
+import re
+from typing import Any
+
+from token_exchange.haiilo.messages import EventKind
+from token_exchange_tools.manifest.findings import (
+    Finding,
+    Findings,
+    Rule,
+    anything,
+    did_you_mean,
+    error,
+    list_of,
+    object_of,
+    of_type,
+    warning,
+)
+
+LATEST_VERSION = (2, 5, 0)
+KNOWN_CONTEXT = ("userName", "userEmail", "userLanguage")
+KNOWN_FIELD_TYPES = ("text", "select", "radio")
+
+_VERSION = re.compile(r"([0-9]{1,9})\.([0-9]{1,9})\.([0-9]{1,9})([-+][\w.+-]+)?", re.ASCII)
+_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
+_LANGUAGE = re.compile(r"[a-z]{2,3}([-_][A-Za-z]{2,4})*")
+_LOCAL = re.compile(r"http://(localhost|127\.0\.0\.1)([:/]|$)", re.IGNORECASE)
+
+_text = of_type("text", str)
+_count = of_type("a whole number", int)
+
+
+def check_manifest(manifest: Any) -> list[Finding]:
+    return list(_manifest(manifest, ""))
+
+
+def _translations(value: Any, where: str) -> Findings:
+    if not (isinstance(value, dict) and value and all(isinstance(v, str) for v in value.values())):
+        yield error(where, 'must be a translation map, like {"en": "..."}')
+        return
+    for language in (key for key in value if not _LANGUAGE.fullmatch(key)):
+        yield warning(where, f"has {language!r}, which does not look like a language code")
+
+
+def _version(value: Any, where: str) -> Findings:
+    if not (isinstance(value, str) and _VERSION.fullmatch(value)):
+        yield error(where, 'must be a version of three numbers, like "2.5.0"')
+
+
+def _manifest_version(value: Any, where: str) -> Findings:
+    yield from _version(value, where)
+    if isinstance(value, str) and (match := _VERSION.fullmatch(value)):
+        numbers = tuple(map(int, match.groups()[:3]))
+        if numbers < (2, 0, 0):
+            yield error(where, "selects Haiilo's schema, and is not your own version: use 2.5.0")
+        elif numbers > LATEST_VERSION:
+            yield warning(where, "is newer than 2.5.0, the latest known")
+
+
+def _url(value: Any, where: str) -> Findings:
+    if not isinstance(value, str) or not re.fullmatch(r"\S+", value):
+        yield error(where, "must be a URL with no spaces; it may be relative to the manifest")
+    elif re.match(r"(?!https?://)[a-z][a-z0-9+.-]*:", value, re.IGNORECASE):
+        yield error(where, "must start with https://, or be relative to the manifest")
+    elif value.lower().startswith("http://") and not _LOCAL.match(value):
+        yield warning(where, "is plain HTTP, which browsers do not load in an HTTPS page")
+
+
+def _hook_url(value: Any, where: str) -> Findings:
+    yield from _url(value, where)
+    if isinstance(value, str) and not value.endswith("/"):
+        yield error(where, f"must end in a slash: Haiilo would post to {value}install")
+
+
+def _one_of(*choices: str) -> Rule:
+    def check(value: Any, where: str) -> Findings:
+        if value not in choices:
+            yield error(where, f"is {value!r}, and must be one of: {', '.join(choices)}")
+
+    return check
+
+
+def _context_name(value: Any, where: str) -> Findings:
+    yield from _text(value, where)
+    if value in ("tenantId", "userId"):
+        yield warning(where, f"asks for {value}, which comes unasked; Haiilo may reject it here")
+    elif isinstance(value, str) and value not in KNOWN_CONTEXT:
+        hint = did_you_mean(value.removeprefix("ctx."), KNOWN_CONTEXT) or (
+            f". Known are {', '.join(KNOWN_CONTEXT)}, and no role or group"
+        )
+        yield warning(where, f"asks for {value!r}, which Haiilo is not known to send{hint}")
+
+
+def _field_type(value: Any, where: str) -> Findings:
+    yield from _text(value, where)
+    if value in ("password", "secret"):
+        yield warning(where, "is no known type, and every viewer can read a field's value")
+    elif isinstance(value, str) and value not in KNOWN_FIELD_TYPES:
+        yield warning(where, f"is {value!r}, which this check does not know; Haiilo may")
+
+
+def _entry_id(value: Any, where: str) -> Findings:
+    yield from _text(value, where)
+    if isinstance(value, str) and not _UUID.fullmatch(value):
+        yield warning(where, "is no UUID, which Haiilo probably requires")
+
+
+def _entry_points(value: Any, where: str) -> Findings:
+    yield from list_of(_entry_point, unique="id")(value, where)
+    if value == []:
+        yield warning(where, "is empty, so nobody can add the plug-in to a page")
+
+
+_option = object_of({"value": anything, "label": _translations}, {"description": _translations})
+_config = list_of(
+    object_of(
+        {"key": _text, "type": _field_type, "label": _translations},
+        {
+            "description": _translations,
+            "placeholder": _translations,
+            "required": of_type("true or false", bool),
+            "default": anything,
+            "pattern": _text,
+            "minLength": _count,
+            "maxLength": _count,
+            "options": list_of(_option),
+        },
+    ),
+    unique="key",
+)
+_entry_point = object_of(
+    {"id": _entry_id, "name": _translations, "description": _translations, "url": _url},
+    {"config": _config, "configUrl": _url, "permissionsPolicy": anything},
+)
+_api_client = object_of(
+    {"mode": list_of(_one_of("authorization_code")), "scope": list_of(_one_of("plugin:notify"))}
+)
+_manifest = object_of(
+    {
+        "manifestVersion": _manifest_version,
+        "pluginVersion": _version,
+        "name": _translations,
+        "entryPoints": _entry_points,
+    },
+    {
+        "coyoVersion": _version,
+        "description": _translations,
+        "thumbnail": _url,
+        "context": list_of(_context_name),
+        "config": _config,
+        "lifecycle": object_of({"url": _hook_url, "events": list_of(_one_of(*EventKind))}),
+        "apiAccess": object_of({"url": _hook_url, "client": _api_client}),
+    },
+)

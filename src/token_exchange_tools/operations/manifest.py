@@ -1,0 +1,41 @@
+"""Checking a manifest's file, alone or against a stack."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from token_exchange_tools.errors import ToolError
+from token_exchange_tools.manifest.document import Manifest, read_json_file
+from token_exchange_tools.manifest.findings import Finding, error
+from token_exchange_tools.manifest.fit import check_api_access, check_logins, check_urls
+from token_exchange_tools.manifest.rules import check_manifest
+from token_exchange_tools.operations.deployment import Deployment
+
+
+def examine_manifest(path: Path, deployment: Deployment | None) -> list[Finding]:
+    try:
+        fields = read_json_file(path)
+    except ToolError as problem:
+        return [error("the file:", str(problem))]
+    findings = check_manifest(fields)
+    if deployment and not _has_error(findings):
+        manifest, service = Manifest(fields), deployment.service()
+        findings += check_urls(manifest, deployment.url) if deployment.url else ()
+        findings += (*check_api_access(manifest, service), *check_logins(manifest, service))
+    return findings
+
+
+def load_manifest(path: Path) -> tuple[Manifest, list[Finding]]:
+    """With its warnings. Like Haiilo, it takes none that has an error."""
+    fields = read_json_file(path)
+    findings = check_manifest(fields)
+    if _has_error(findings):
+        raise ToolError(f"Haiilo would reject {path}:\n{as_lines(findings)}")
+    return Manifest(fields), findings
+
+
+def as_lines(findings: Iterable[Finding]) -> str:
+    return "\n".join(f"{f.level:<8} {f.where} {f.message}" for f in findings)
+
+
+def _has_error(findings: Iterable[Finding]) -> bool:
+    return any(finding.level == "error" for finding in findings)

@@ -1,0 +1,98 @@
+"""Haiilo's part in the playground: what it signs and posts, and what became of that."""
+
+from collections import deque
+from dataclasses import asdict, dataclass, field, replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import jwt
+
+from token_exchange.haiilo.messages import EventKind
+from token_exchange_tools.errors import ToolError
+from token_exchange_tools.local.surroundings import Surroundings
+from token_exchange_tools.manifest.document import Manifest
+from token_exchange_tools.manifest.findings import Finding
+from token_exchange_tools.operations.manifest import load_manifest
+from token_exchange_tools.playground.orders import TokenOrder, sign
+from token_exchange_tools.simulator.web_hooks import WebHooks
+from token_exchange_tools.web import WebReply, WebRequest
+
+
+@dataclass
+class _Signed:
+    number: int
+    token: str
+    invented: list[str]
+    answers: list[dict[str, Any]] = field(default_factory=list)
+
+
+class Host:
+    def __init__(self, service_url: str, surroundings: Surroundings, manifest: Path | None) -> None:
+        self._surroundings = surroundings
+        self._web_hooks = WebHooks(service_url)
+        self._manifest_path = manifest
+        self._manifest: Manifest | None = None
+        self._signed: deque[_Signed] = deque(maxlen=20)
+        self._numbers = count(1)
+        self.read_manifest()
+
+    def read_manifest(self) -> dict[str, Any]:
+        """Anew at each load of the page, so that an edit needs no restart."""
+        warnings: list[Finding] = []
+        if self._manifest_path:
+            self._manifest, warnings = load_manifest(self._manifest_path)
+        return {
+            "manifest": self._manifest and self._manifest.fields,
+            "warnings": [asdict(warning) for warning in warnings],
+            "events": self._events,
+        }
+
+    def sign(self, order: TokenOrder) -> str:
+        token = sign(order, self._surroundings)
+        self._signed.append(_Signed(next(self._numbers), token, self._invented_in(order)))
+        return token
+
+    def send_event(self, order: TokenOrder) -> int:
+        if order.kind not in self._events:
+            raise ToolError(f"The manifest does not register {order.kind}, so it is never sent.")
+        status = self._post(order)
+        if (
+            order.kind == "install"
+            and status == 201
+            and self._manifest
+            and "access_token" in self._events
+        ):
+            status = self._post(replace(order, kind="access_token"))
+            if status != 201 and "uninstall" in self._events:  # As Haiilo does.
+                self._post(replace(order, kind="uninstall"))
+        return status
+
+    def observe(self, request: WebRequest, reply: WebReply) -> None:
+        for signed in list(self._signed):
+            if signed.token.encode() in request.body:
+                body = reply.json()
+                if "access_token" in body:
+                    body["access_token"] = _decoded(body["access_token"])
+                signed.answers.append({"status": reply.status, "body": body})
+
+    def activity(self) -> list[dict[str, Any]]:
+        return [vars(signed) | {"token": _decoded(signed.token)} for signed in list(self._signed)]
+
+    @property
+    def _events(self) -> list[str]:
+        return self._manifest.events if self._manifest else list(EventKind)
+
+    def _post(self, order: TokenOrder) -> int:
+        return self._web_hooks.send(order.kind, order.tenant_id, lambda: self.sign(order)).status
+
+    def _invented_in(self, order: TokenOrder) -> list[str]:
+        if order.kind != "init" or not self._manifest:
+            return []
+        real = self._manifest.claims(order.entry_point or None)
+        return [name for name in order.claims if name not in real]
+
+
+def _decoded(token: str) -> dict[str, Any]:
+    parts = jwt.decode_complete(token, options={"verify_signature": False})
+    return {"header": parts["header"], "claims": parts["payload"]}

@@ -1,0 +1,114 @@
+// The form: its fields from the manifest, the user's entries, and the claims that they make.
+export const form = document.querySelector("form");
+
+const EXAMPLES = { userName: "Test User", userEmail: "user@example.com", userLanguage: "en" };
+const fields = new Map(); // By input name: {claim, field}, for what the manifest asks for.
+let storageKey;
+let entries = {};
+let manifest;
+
+export const value = (name) => form.elements[name].value.trim();
+export const translated = (map) => map.en ?? Object.values(map)[0];
+export const entryPoint = () => manifest?.entryPoints.find(({ id }) => id === value("entry_point"));
+
+export function setUpForm(setup, loadedManifest) {
+  manifest = loadedManifest;
+  storageKey = `entries ${manifest ? translated(manifest.name) : ""}`;
+  entries = JSON.parse(localStorage.getItem(storageKey)) ?? {};
+  for (const name of ["tenant_url", "tenant_id", "user_id"]) form.elements[name].value = setup[name];
+  if (manifest) addManifestFields();
+  restore();
+  showEntryPoint();
+
+  form.addEventListener("input", ({ target }) => {
+    entries[target.name] = target.type === "checkbox" ? target.checked : target.value;
+    localStorage.setItem(storageKey, JSON.stringify(entries));
+    if (target.name === "entry_point") showEntryPoint();
+  });
+  form.addEventListener("reset", () => {
+    localStorage.removeItem(storageKey);
+    location.reload();
+  });
+}
+
+function addManifestFields() {
+  const context = (manifest.context ?? []).filter((name) => !["tenantId", "userId"].includes(name));
+  fill("#context", "ctx", "user", context.map((key) => ({ key, label: { en: key }, default: EXAMPLES[key] })));
+  fill("#tenant-config", "cfg", "tenant", manifest.config ?? []);
+  const select = form.elements.entry_point;
+  select.append(...manifest.entryPoints.map(({ id, name }) => new Option(translated(name), id)));
+  select.parentElement.hidden = false;
+  document.querySelector("#page-label").textContent = "Served from";
+  form.elements.plugin.placeholder = "Like http://localhost:5173";
+}
+
+function showEntryPoint() {
+  const entry = entryPoint();
+  if (!entry) return;
+  fill("#widget-config", "cfg", entry.id, entry.config ?? []);
+  restore();
+  const view = form.elements.view;
+  view.querySelector("[value=config]").disabled = !entry.configUrl;
+  if (!entry.configUrl && view.value === "config") view.value = "widget";
+}
+
+function fill(selector, prefix, owner, definitions) {
+  const labels = definitions.map((field) => {
+    const input = inputFor(field);
+    input.name = `${owner} ${field.key}`;
+    fields.set(input.name, { claim: `${prefix}.${field.key}`, field });
+    const label = document.createElement("label");
+    label.classList.toggle("check", input.type === "checkbox");
+    label.append(...(input.type === "checkbox" ? [input, translated(field.label)] : [translated(field.label), input]));
+    return label;
+  });
+  document.querySelector(selector).replaceChildren(...labels);
+}
+
+function inputFor(field) {
+  const input = document.createElement(field.options ? "select" : field.type === "textarea" ? "textarea" : "input");
+  if (field.options) {
+    input.append(new Option("", ""), ...field.options.map((option) => new Option(translated(option.label), option.value)));
+  } else if (field.type === "checkbox" || typeof field.default === "boolean") {
+    return Object.assign(input, { type: "checkbox", checked: field.default === true });
+  } else if (field.type === "number") {
+    Object.assign(input, { type: "number", step: "any" });
+  }
+  for (const rule of ["pattern", "minLength", "maxLength"]) if (rule in field) input.setAttribute(rule, field[rule]);
+  const placeholder = field.placeholder ? translated(field.placeholder) : "";
+  return Object.assign(input, { value: field.default ?? "", required: field.required === true, placeholder });
+}
+
+function restore() {
+  for (const input of form.elements) {
+    if (!Object.hasOwn(entries, input.name)) continue;
+    const isGone = input.options && ![...input.options].some((option) => option.value === entries[input.name]);
+    if (!isGone) input[input.type === "checkbox" ? "checked" : "value"] = entries[input.name];
+  }
+}
+
+export function claims() {
+  const asked = [...form.elements]
+    .filter((input) => fields.has(input.name) && input.value !== "")
+    .map((input) => [fields.get(input.name).claim, fieldValue(input, fields.get(input.name).field)]);
+  const invented = value("claims").split("\n").filter((line) => line.trim()).map(inventedClaim);
+  return Object.fromEntries([...asked, ["stt.edit", value("view") !== "widget"], ...invented]);
+}
+
+function fieldValue(input, field) {
+  if (field.options) return field.options[input.selectedIndex - 1].value;
+  if (input.type === "checkbox") return input.checked;
+  return input.type === "number" ? input.valueAsNumber : input.value;
+}
+
+function inventedClaim(line) {
+  const [, name, text] = /^([^=]+)=(.*)$/.exec(line.trim()) ?? [];
+  if (!name) throw new Error(`Write claims as name=value, not: ${line}`);
+  return [name.trim(), typed(text.trim())];
+}
+
+// Numbers and booleans as Haiilo sends them; "007" stays text.
+function typed(text) {
+  if (text === "true" || text === "false") return text === "true";
+  return Number.isFinite(Number(text)) && String(Number(text)) === text ? Number(text) : text;
+}

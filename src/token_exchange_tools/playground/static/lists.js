@@ -1,0 +1,46 @@
+// The two lists. All goes through textContent: users and plug-ins choose much of it.
+const shown = new Map();
+
+function itemFor(key, list, template) {
+  if (!shown.has(key)) {
+    const item = document.querySelector(template).content.firstElementChild.cloneNode(true);
+    if (list === "#activity") {
+      document.querySelector(`${list} details`)?.removeAttribute("open");
+      item.querySelector("details").open = true;
+    }
+    document.querySelector(list).prepend(item);
+    shown.set(key, item);
+  }
+  return shown.get(key);
+}
+
+function write(item, texts) {
+  for (const [selector, text] of Object.entries(texts)) {
+    const element = item.querySelector(selector);
+    if (element.textContent !== text) element.textContent = text; // Keeps a selection alive.
+  }
+}
+
+const pretty = (value) => JSON.stringify(value, null, 2);
+
+export function showActivity(activity) {
+  for (const { number, token, invented, answers } of activity) {
+    const item = itemFor(`${number} ${token.claims.jti}`, "#activity", "#entry");
+    const last = answers.at(-1);
+    write(item, {
+      ".title": `${number}. ${token.claims.sub}`,
+      ".invented": invented.length ? `invented: ${invented.join(", ")}` : "",
+      ".verdict": last ? `${last.status} ${last.body.reason ?? "accepted"}` : "not sent",
+      ".token": pretty(token),
+      ".answer": answers.map(({ body }) => pretty(body)).join("\n\n"),
+    });
+    item.querySelector(".verdict").className = `verdict ${last ? (last.status < 300 ? "good" : "bad") : ""}`;
+  }
+}
+
+export function showBus(events) {
+  for (const event of events) {
+    const summary = `${event["detail-type"]} on ${event.detail.tenant_url}, sequence ${event.detail.sequence}`;
+    write(itemFor(event.id, "#bus", "#bus-entry"), { summary, pre: pretty(event) });
+  }
+}

@@ -1,0 +1,22 @@
+"""Posts lifecycle events as Haiilo does."""
+
+import time
+from collections.abc import Callable
+
+from token_exchange_tools.web import WebReply, post_token
+
+
+class WebHooks:
+    def __init__(self, service_url: str) -> None:
+        self._service_url = service_url
+        self._removed_in: dict[str, int] = {}  # By tenant, the second of its last removal.
+
+    def send(self, kind: str, tenant_id: str, sign: Callable[[], str]) -> WebReply:
+        """Events are dated to the second, and a removal wins a tie. So what follows one waits."""
+        removes = kind in ("uninstall", "instance_remove")
+        if not removes:
+            time.sleep(max(0, self._removed_in.get(tenant_id, 0) + 1 - time.time()))
+        token = sign()
+        if removes:
+            self._removed_in[tenant_id] = int(time.time())
+        return post_token(f"{self._service_url}/lifecycle/{kind}", token)

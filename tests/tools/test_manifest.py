@@ -1,0 +1,136 @@
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.core.test_reader_properties import json_values
+from tests.support.commands import ROOT, cli_json, run_cli
+from tests.support.manifests import API_ACCESS, entry_point, field, manifest
+from token_exchange_tools.manifest.document import Manifest
+from token_exchange_tools.manifest.rules import check_manifest
+from token_exchange_tools.simulator.haiilo import TENANT_URL
+
+NO_STACK = {"TABLE_NAME": None, "TOKEN_EXCHANGE_STACK": None}
+
+
+@pytest.fixture
+def check(tmp_path):
+    def check(content, env=NO_STACK, encoding="utf-8"):
+        path = tmp_path / "manifest.json"
+        path.write_text(content if isinstance(content, str) else json.dumps(content), encoding)
+        result = run_cli("manifest", "check", path, "--json", env=env)
+        report = json.loads(result.stdout)
+        assert result.exit_code == bool(report["errors"]) != report["ok"]
+        return [
+            f"{f['level']} {f['where']} {f['message']}"
+            for f in report["errors"] + report["warnings"]
+        ]
+
+    return check
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_the_example_and_a_full_manifest_are_sound(check, encoding):
+    assert check((ROOT / "examples/plugin/manifest.json").read_text(), encoding=encoding) == []
+    assert check(manifest(apiAccess=API_ACCESS, config=[field("a", required=True)])) == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "finding"),
+    [
+        ({"name": "Polls"}, "error name must be a translation map"),
+        ({"manifestVersion": "1.0.0"}, "error manifestVersion selects Haiilo's schema"),
+        ({"pluginVersion": 1}, "error pluginVersion must be a version"),
+        ({"entryPoints": None}, "error entryPoints is missing"),
+        ({"entryPoints": [entry_point(url="javascript:1")]}, "error entryPoints[0].url must start"),
+        ({"config": [field("a", label="A")]}, "error config[0].label must be a translation map"),
+        ({"config": [field("a", required="yes")]}, "error config[0].required must be true"),
+        ({"context": "userName"}, "error context must be a list"),
+        ({"lifecycle": {"url": "/hooks", "events": []}}, "would post to /hooksinstall"),
+        (
+            {"lifecycle": {"url": "/", "events": ["update"]}},
+            "error lifecycle.events[0] is 'update'",
+        ),
+        ({"apiAccess": API_ACCESS | {"client": {"mode": [], "scope": ["all"]}}}, "error apiAccess"),
+        ({"manifestVersion": "2.6.0"}, "warning manifestVersion is newer"),
+        ({"context": ["tenantId"]}, "warning context[0] asks for tenantId, which comes unasked"),
+        ({"context": ["userRole"]}, "warning context[0] asks for 'userRole'"),
+        ({"context": ["ctx.username"]}, "did you mean 'userName'?"),
+        ({"entryPoints": [entry_point(id="hello")]}, "warning entryPoints[0].id is no UUID"),
+        ({"entryPoints": [entry_point()] * 2}, "warning entryPoints has the id"),
+        (
+            {"entryPoints": [entry_point(url="http://a.example")]},
+            "warning entryPoints[0].url is plain",
+        ),
+        ({"config": [field("a", type="password")]}, "every viewer can read"),
+        ({"Context": []}, "warning Context is no known field; did you mean 'context'?"),
+    ],
+)
+def test_what_is_documented_is_an_error_and_the_rest_a_warning(check, changes, finding):
+    [found] = check(manifest(**changes))
+
+    assert finding in found
+
+
+def test_a_file_that_cannot_be_read_says_why(check, tmp_path):
+    assert "line 2, column 1" in check('{"name": 1,\n?}')[0]
+    assert check("[]") == ["error the manifest must be an object"]
+    missing = run_cli("manifest", "check", tmp_path / "none", env=NO_STACK)
+    assert (missing.exit_code, "No such file" in missing.output) == (1, True)
+
+
+@given(
+    st.sampled_from([*manifest(), "config", "context", "apiAccess"]),
+    st.sampled_from([*entry_point(), "config"]),
+    json_values,
+)
+def test_any_value_gives_an_error_or_a_manifest_that_the_tools_can_use(name, inner, value):
+    for fields in (
+        manifest(**{name: value}),
+        manifest(entryPoints=[entry_point() | {inner: value}]),
+    ):
+        if not any(finding.level == "error" for finding in check_manifest(fields)):
+            assert "ctx.userId" in Manifest(fields).claims()
+
+
+PAIRING = {"config": [field("pairingCode")]}
+
+
+@pytest.mark.parametrize(
+    ("changes", "settings", "finding"),
+    [
+        ({}, {}, None),
+        (
+            PAIRING | {"context": ["userName"]},
+            {"TOKEN_CLAIMS": "n=ctx.userName", "REQUIRE_PAIRING": "true"},
+            None,
+        ),
+        ({}, {"TOKEN_ISSUER": "https://b.example"}, "listens at https://b.example/lifecycle/"),
+        ({"lifecycle": {"url": API_ACCESS["url"], "events": ["uninstall"]}}, {}, "lacks install"),
+        ({}, {"TOKEN_CLAIMS": "ctx.userId, e=ctx.userEmail"}, "never asks for ctx.userEmail"),
+        ({}, {"TOKEN_CLAIMS": "cfg.*"}, "never asks for cfg.*"),
+        ({"apiAccess": API_ACCESS}, {}, "needs ApiAccess=true"),
+        ({}, {"SECRETS_KEY_ID": "key"}, "apiAccess is missing"),
+        (
+            {"entryPoints": [entry_point(**PAIRING)]},
+            {"REQUIRE_PAIRING": "true"},
+            "tenant-wide field",
+        ),
+        (PAIRING, {}, "without RequirePairing=true"),
+    ],
+)
+def test_what_does_not_fit_the_stack_is_a_warning(check, env, changes, settings, finding):
+    stack = env | {"TOKEN_ISSUER": "https://auth.example", "SECRETS_KEY_ID": ""} | settings
+
+    found = check(manifest(**changes), stack)
+
+    assert [line.startswith("warning") and finding in line for line in found] == [True] * bool(
+        finding
+    )
+
+
+def test_one_paired_tenant_needs_the_field(check, env):
+    cli_json("tenants", "pair", TENANT_URL, env=env)
+
+    assert "paired tenants cannot sign in" in check(manifest(), env)[-1]
