@@ -1,19 +1,24 @@
+import json
+import mimetypes
 import os
 import secrets
 import shutil
+from contextlib import ExitStack
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support.commands import ROOT
 from token_exchange_tools.local.stack import running_stack
 from token_exchange_tools.playground.server import running_playground
+from token_exchange_tools.web import WebReply, WebServer
 
 expect.set_options(timeout=20_000)
 
 
 @pytest.fixture(scope="session")
 def stack():
-    with running_stack(settings={"TOKEN_CLAIMS": "cfg.*"}) as running:
+    with running_stack(settings={"TOKEN_CLAIMS": "cfg.*,ctx.userName"}) as running:
         yield running
 
 
@@ -41,23 +46,67 @@ class PlaygroundPage:
         self.page.get_by_role("button", name=event, exact=True).click()
         expect(self.says).to_have_text(f"{event}: HTTP 201")
 
+    def become_a_new_tenant(self):
+        self.tenant_id = secrets.token_hex(4)
+        self.fill("Tenant id", self.tenant_id)
+        self.send("Install")
+
+    def newest_claims(self):
+        return json.loads(self.newest.locator(".token").inner_text())["claims"]
+
     def load(self, url=""):
         self.page.locator("[name=plugin]").fill(url)
         self.page.get_by_role("button", name="Load plug-in").click()
 
 
 @pytest.fixture
-def playground(browser, stack):
-    """Open, for a new tenant that has installed the plug-in."""
-    with (
-        running_playground(0, stack.url, stack.surroundings, stack.gateway) as server,
+def open_playground(browser, stack):
+    """For a new tenant that has installed the plug-in."""
+
+    def open_(manifest=None, bus_events=()):
+        server = running.enter_context(
+            running_playground(
+                0, stack.url, stack.surroundings, stack.gateway, manifest, bus_events
+            )
+        )
         # The simulated key host's CA is made at run time, so the browser cannot know it.
-        browser.new_context(ignore_https_errors=True) as context,
-    ):
+        context = running.enter_context(browser.new_context(ignore_https_errors=True))
         opened = PlaygroundPage(context.new_page())
         opened.page.goto(server.url)
-        expect(opened.plugin_says).to_contain_text("not_installed")
-        opened.tenant_id = secrets.token_hex(4)
-        opened.fill("Tenant id", opened.tenant_id)
-        opened.send("Install")
-        yield opened
+        if manifest:
+            expect(opened.says).to_contain_text("Enter where")
+        else:
+            expect(opened.plugin_says).to_contain_text("not_installed")
+        opened.become_a_new_tenant()
+        return opened
+
+    with ExitStack() as running:
+        yield open_
+
+
+@pytest.fixture
+def playground(open_playground):
+    return open_playground()
+
+
+@pytest.fixture
+def site(stack):
+    """The example's pages, hosted as the guide says."""
+
+    def respond(request):
+        name = request.path.lstrip("/") or "index.html"
+        if name == "config.json":
+            files[name] = json.dumps(site.config).encode()
+        if name not in files:
+            return WebReply(404)
+        headers = {
+            "Content-Type": mimetypes.guess_type(name)[0],
+            "Access-Control-Allow-Origin": "*",
+        }
+        return WebReply(200, files[name], headers)
+
+    public = ROOT / "examples/plugin/public"
+    files = {str(p.relative_to(public)): p.read_bytes() for p in public.rglob("*.*")}
+    with WebServer(respond) as site:
+        site.files, site.config = files, {"serviceUrl": stack.url}
+        yield site

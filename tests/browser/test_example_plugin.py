@@ -1,7 +1,6 @@
-"""examples/plugin in Chromium. Playground, page, service and API have an origin each."""
+"""The example's hello pages in Chromium. Playground, page, service and API have an origin each."""
 
 import json
-import mimetypes
 import runpy
 import time
 
@@ -16,7 +15,7 @@ from token_exchange.keys.pinned import built_in_pins
 from token_exchange_tools.local.gateway import Gateway
 from token_exchange_tools.local.template import parse_template
 from token_exchange_tools.simulator.haiilo import USER_ID
-from token_exchange_tools.web import WebReply, WebServer, fetch
+from token_exchange_tools.web import WebServer, fetch
 
 EXAMPLE = ROOT / "examples/plugin"
 
@@ -51,19 +50,9 @@ def api(stack):
 
 
 @pytest.fixture
-def site(stack, api):
-    def respond(request):
-        name = request.path.lstrip("/") or "index.html"
-        if name in files:
-            return WebReply(200, files[name], {"Content-Type": mimetypes.guess_type(name)[0]})
-        return WebReply(404)
-
-    public = EXAMPLE / "public"
-    files = {str(p.relative_to(public)): p.read_bytes() for p in public.rglob("*.*")}
-    with WebServer(respond) as site, WebServer(Gateway(api, {site.url})) as api_server:
-        config = {"serviceUrl": stack.url, "apiUrl": f"{api_server.url}/hello"}
-        files["config.json"] = json.dumps(config).encode()
-        site.files = files
+def site(site, api):
+    with WebServer(Gateway(api, {site.url})) as api_server:
+        site.config["apiUrl"] = f"{api_server.url}/hello"
         yield site
 
 
@@ -84,7 +73,7 @@ def test_the_bare_pattern_reaches_the_api(playground, site):
 
 
 def test_the_helper_reuses_its_token_renews_it_and_stores_nothing(playground, site, api):
-    playground.load(site.url)
+    playground.load(f"{site.url}/hello.html")
     expect(playground.plugin_says).to_contain_text(greeting(playground))
 
     for minutes in (13, 14.5):
@@ -97,7 +86,7 @@ def test_the_helper_reuses_its_token_renews_it_and_stores_nothing(playground, si
 
 
 def test_after_an_uninstall_the_renewal_is_refused(playground, site, api):
-    playground.load(site.url)
+    playground.load(f"{site.url}/hello.html")
     expect(playground.plugin_says).to_contain_text(greeting(playground))
 
     playground.send("Uninstall")

@@ -2,6 +2,7 @@ import json
 
 from playwright.sync_api import expect
 
+from token_exchange_tools.local.bus import Relay
 from token_exchange_tools.web import WebReply, WebServer, fetch
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -81,3 +82,24 @@ def test_a_page_that_the_user_did_not_load_gets_nothing_signed(playground):
 
     playground.send("Uninstall")
     assert len(fetch(f"{api}/activity").json()) == signed_before + 1
+
+
+def test_the_sample_signs_in_under_the_documented_sandbox(playground):
+    playground.page.get_by_label("Documented sandbox").check()
+    playground.fill("User id", "sandboxed")
+
+    playground.load()
+
+    expect(playground.plugin_says).to_contain_text("Signed in as user sandboxed")
+    assert playground.plugin_says.evaluate("() => window.origin") == "null"
+
+
+def test_events_on_the_bus_are_shown(open_playground, stack):
+    relay = Relay(None, print)
+    with relay.following(stack.subscriber):
+        playground = open_playground(bus_events=relay.recent)
+        playground.send("Uninstall")
+
+        newest = playground.page.locator("#bus li").first
+        expect(newest).to_contain_text("uninstall on https://example.haiilo.app, sequence 2")
+        expect(newest).to_contain_text(playground.tenant_id)

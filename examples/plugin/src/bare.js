@@ -1,4 +1,4 @@
-// The least that works. It neither renews the token nor retries; main.js does.
+// The least that works. It neither renews the token nor retries; hello.js does.
 import { PluginAdapter } from "@coyoapp/plugin-adapter";
 import axios from "axios";
 

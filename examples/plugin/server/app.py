@@ -1,0 +1,63 @@
+"""Team notes: the back end. docs/plugin-guide.md says how to run it."""
+
+import os
+import secrets
+from typing import Annotated, Any
+
+from fastapi import Body, Depends, FastAPI, Header, HTTPException
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.security import HTTPBasic, HTTPBasicCredentials
+from store import Store
+
+from token_exchange.backend import Refusal, TokenVerifier, VerifiedToken
+
+verifier = TokenVerifier(os.environ["ISSUER"], os.environ.get("AUDIENCE", "plugin-backend"))
+store = Store(os.environ.get("NOTES_DB", "notes.db"))
+events_password = os.environ["EVENTS_PASSWORD"].encode()
+
+app = FastAPI()
+# Any origin: Haiilo's frame may have none, and the token is the proof.
+app.add_middleware(CORSMiddleware, allow_origins=["*"], allow_methods=["*"], allow_headers=["*"])
+
+
+def signed_in(authorization: Annotated[str | None, Header()] = None) -> VerifiedToken:
+    try:
+        return verifier.verify(authorization)
+    except Refusal as refusal:  # 401 for a bad token, 503 for an outage.
+        raise HTTPException(refusal.status, refusal.description) from None
+
+
+Caller = Annotated[VerifiedToken, Depends(signed_in)]
+
+
+@app.get("/notes")
+def list_notes(caller: Caller) -> list[dict[str, Any]]:
+    # The tenant comes from the token, never from the request: that keeps your customers apart.
+    return store.notes(caller.tenant_id, caller.user_id)
+
+
+@app.post("/notes")
+def add_note(
+    caller: Caller, text: Annotated[str, Body(embed=True, min_length=1, max_length=500)]
+) -> list[dict[str, Any]]:
+    author = caller.claims.get("ctx.userName", "Someone")
+    store.add(caller.tenant_id, caller.user_id, author, text)
+    return list_notes(caller)
+
+
+@app.delete("/notes/{note_id}")
+def delete_note(caller: Caller, note_id: str) -> list[dict[str, Any]]:
+    if not store.delete(caller.tenant_id, caller.user_id, note_id):
+        raise HTTPException(404, "There is no such note that you may delete.")
+    return list_notes(caller)
+
+
+def from_the_bus(sender: Annotated[HTTPBasicCredentials, Depends(HTTPBasic())]) -> None:
+    # Bus events are not signed, and these lead to deletions.
+    if not (sender.password and secrets.compare_digest(sender.password.encode(), events_password)):
+        raise HTTPException(401)
+
+
+@app.post("/events", status_code=204, dependencies=[Depends(from_the_bus)])
+def take_event(detail: Annotated[dict[str, Any], Body(embed=True)]) -> None:
+    store.follow(detail["tenant_id"], detail["sequence"], detail["tenant_installed"])

@@ -1,0 +1,140 @@
+"""Team notes: its manifest in the playground, its page in Chromium, its server in uvicorn."""
+
+import os
+import subprocess
+import sys
+from queue import Queue
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.commands import ROOT, run
+from token_exchange_tools.local.bus import Relay
+from token_exchange_tools.local.emulator import free_port, wait_for_port
+from token_exchange_tools.local.token_factory import TokenFactory
+from token_exchange_tools.web import LOOPBACK, fetch
+
+EXAMPLE = ROOT / "examples/plugin"
+AS_THE_BUS = {"Authorization": "Basic YnVzOmxvY2Fs"}  # bus:local
+
+
+class Server:
+    def __init__(self, issuer, folder):
+        self.port = free_port()
+        self.url = f"http://{LOOPBACK}:{self.port}"
+        settings = {"ISSUER": issuer, "EVENTS_PASSWORD": "local", "NOTES_DB": str(folder / "db")}
+        self.options = {"cwd": EXAMPLE / "server", "env": os.environ | settings}
+
+    def command(self, *arguments):
+        run(sys.executable, "store.py", *arguments, **self.options)
+
+    def call(self, token, body=None, method="", path=""):
+        return fetch(f"{self.url}/notes{path}", body, method, {"Authorization": f"Bearer {token}"})
+
+    def texts(self, token):
+        return [note["text"] for note in self.call(token).json()]
+
+    def deliver(self, *events):
+        for event in events:
+            assert fetch(f"{self.url}/events", event, headers=AS_THE_BUS).status == 204
+
+
+@pytest.fixture
+def server(stack, tmp_path):
+    server = Server(stack.url, tmp_path)
+    command = [sys.executable, "-m", "uvicorn", "app:app", "--port", str(server.port)]
+    with subprocess.Popen(command, **server.options) as process:
+        try:
+            assert wait_for_port(process, LOOPBACK, server.port)
+            yield server
+        finally:
+            process.kill()
+
+
+@pytest.fixture
+def factory(stack):
+    factory = TokenFactory(stack)
+    factory.take_events()
+    return factory
+
+
+@pytest.fixture
+def notes(open_playground, site, server):
+    site.config["notesUrl"] = f"{server.url}/notes"
+    return open_playground(EXAMPLE / "manifest.json")
+
+
+def add(playground, text, count):
+    playground.plugin.get_by_label("New note").fill(text)
+    playground.plugin.get_by_role("button", name="Add").click()
+    expect(playground.plugin_says).to_have_text(f"Notes: {count}")
+
+
+def test_under_exactly_the_documented_sandbox_tenants_keep_their_own_notes(notes, site):
+    notes.page.get_by_label("Documented sandbox").check()
+    with notes.page.expect_request("**/auth/init") as exchange:
+        notes.load(site.url)
+    expect(notes.plugin_says).to_have_text("Notes: 0")
+
+    assert exchange.value.header_value("origin") == "null"
+    sandbox = notes.page.locator("iframe").get_attribute("sandbox")
+    assert sandbox == "allow-scripts allow-forms allow-popups allow-downloads"
+    add(notes, "<b>Ours</b>", 1)
+    expect(notes.plugin.locator("li span")).to_have_text("Test User: <b>Ours</b>")
+
+    notes.become_a_new_tenant()
+    notes.load(site.url)
+    expect(notes.plugin_says).to_have_text("Notes: 0")
+
+
+def test_only_its_author_or_the_apps_own_admin_deletes_a_note(server, factory):
+    author, colleague = (factory.backend_token("admins", user) for user in ("author", "colleague"))
+    outsider = factory.backend_token("outside", "colleague")
+    [note] = server.call(author, {"text": "Mine"}).json()
+    server.command("admin", "outside", "colleague")
+
+    def delete(token):
+        return server.call(token, method="DELETE", path=f"/{note['id']}").status
+
+    assert [delete(token) for token in (colleague, outsider, "a.b.c")] == [404, 404, 401]
+    server.command("admin", "admins", "colleague")
+    assert (delete(colleague), server.texts(author)) == (200, [])
+
+
+def test_the_clean_up_waits_for_tokens_that_outlive_the_uninstall(server, factory, stack):
+    leaving, staying = factory.backend_token("leaving"), factory.backend_token("staying")
+    server.call(staying, {"text": "Kept"})
+    factory.uninstall("leaving")
+    reports = Queue()
+    with Relay(f"bus:local@{LOOPBACK}:{server.port}/events", reports.put).following(
+        stack.subscriber
+    ):
+        assert [reports.get(timeout=20)[:3] for _ in range(3)] == ["204"] * 3
+
+    server.call(leaving, {"text": "Written after the uninstall"})
+    server.command("purge")
+    assert server.texts(leaving)
+    server.command("purge", "--now")
+    assert (server.texts(leaving), server.texts(staying)) == ([], ["Kept"])
+
+
+@pytest.mark.parametrize("order", [(0, 2, 1), (0, 1, 2), (2, 1, 1)])
+def test_a_late_uninstall_does_not_wipe_a_reinstalled_tenant(server, factory, order):
+    tenant = f"back-{order}"
+    factory.install(tenant)
+    factory.uninstall(tenant)
+    token = factory.backend_token(tenant)
+    server.call(token, {"text": "Kept"})
+    events = factory.take_events()
+
+    server.deliver(*(events[index] for index in order))
+
+    server.command("purge", "--now")
+    assert server.texts(token) == ["Kept"]
+
+
+def test_a_stranger_cannot_post_events(server):
+    event = {"detail": {"tenant_id": "t", "sequence": 9, "tenant_installed": False}}
+
+    for headers in ({}, {"Authorization": "Basic YnVzOg=="}, {"Authorization": "Basic YnVzOng="}):
+        assert fetch(f"{server.url}/events", event, headers=headers).status == 401

@@ -1,0 +1,119 @@
+"""The playground as the user's manifest shapes it, with Haiilo's real adapter in the frame."""
+
+import json
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.commands import ROOT, run
+from tests.support.manifests import entry_point, field, manifest
+from token_exchange_tools.web import fetch
+
+PAGE = """
+    import { PluginAdapter } from "@coyoapp/plugin-adapter";
+    const adapter = new PluginAdapter();
+    const isConfig = location.search.includes("settings");
+    const { claims } = await adapter.init(isConfig, undefined, false);
+    document.querySelector("pre").textContent = `${location.search} ${claims.cfg?.chosen}`;
+    document.documentElement.style.height = isConfig ? "90px" : "700px";
+    adapter.observeHeight(isConfig);
+    adapter.onSave((respond) => respond({ chosen: "blue" }), false);
+"""
+SIZES = [{"value": value, "label": {"en": name}} for value, name in ((1, "Small"), (2, "Large"))]
+MANIFEST = manifest(
+    name={"de": "<b>Umfrage</b>"},
+    context=["userEmail", "userRole"],
+    config=[field("pairingCode")],
+    lifecycle={"url": "/lifecycle/", "events": ["install", "instance_add"]},
+    entryPoints=[
+        entry_point(1, "/bare.html?first", config=[field("title", default="Poll", maxLength=9)]),
+        entry_point(
+            2,
+            "https://plugin.example.com/bare.html?second",
+            configUrl="bare.html?settings",
+            config=[field("size", type="select", options=SIZES), field("open", default=True)],
+        ),
+    ],
+)
+
+
+@pytest.fixture(scope="module")
+def bundle():
+    example = ROOT / "examples/plugin"
+    bundler = [example / "node_modules/.bin/esbuild", "--bundle", "--format=esm"]
+    return run(*bundler, input=PAGE, cwd=example).encode()
+
+
+@pytest.fixture
+def playground(open_playground, site, bundle, tmp_path):
+    site.files["dist/bare.js"] = bundle
+    (tmp_path / "manifest.json").write_text(json.dumps(MANIFEST))
+    return open_playground(tmp_path / "manifest.json")
+
+
+def chosen_claims(playground):
+    expect(playground.newest.locator(".title")).to_contain_text("init")
+    claims = playground.newest_claims()
+    return {n: v for n, v in claims.items() if n[:4] in ("ctx.", "cfg.") and not n.endswith("Id")}
+
+
+def test_a_token_holds_what_the_manifest_asks_for_and_marks_the_rest(playground, site):
+    playground.fill("Label of pairingCode", "007")
+    playground.fill("More claims", "ctx.userName=Invented\ncfg.size=1")
+
+    playground.load(site.url)
+
+    expect(playground.plugin_says).to_contain_text("?first")
+    assert chosen_claims(playground) == {
+        "ctx.userEmail": "user@example.com",
+        "cfg.pairingCode": "007",
+        "cfg.title": "Poll",
+        "ctx.userName": "Invented",
+        "cfg.size": 1,
+    }
+    expect(playground.newest.locator(".invented")).to_have_text("invented: ctx.userName, cfg.size")
+    expect(playground.page.locator("#warnings")).to_contain_text("'userRole'")
+    expect(playground.page.locator("header")).to_contain_text("for <b>Umfrage</b>")
+
+
+def test_the_choice_of_entry_point_and_its_values_survive_a_reload(playground, site):
+    playground.page.get_by_label("Entry point").select_option(label="Entry 2")
+    playground.page.get_by_label("Label of size").select_option(label="Large")
+    playground.page.get_by_label("Label of open").uncheck()
+    playground.page.locator("[name=plugin]").fill(site.url)
+
+    playground.page.reload()
+
+    expect(playground.plugin_says).to_contain_text("?second")
+    assert chosen_claims(playground) == {
+        "ctx.userEmail": "user@example.com",
+        "cfg.size": 2,
+        "cfg.open": False,
+    }
+    assert playground.newest_claims()["ctx.tenantId"] == playground.tenant_id
+    playground.page.get_by_role("button", name="Reset").click()
+    expect(playground.says).to_contain_text("Enter where")
+
+
+def test_the_frame_follows_the_pages_height_and_a_configuration_view_saves(playground, site):
+    frame, view = playground.page.locator("iframe"), playground.page.locator("[name=view]")
+    playground.page.get_by_label("Entry point").select_option(label="Entry 2")
+    view.select_option("config")
+    playground.load(site.url)
+    expect(frame).to_have_css("height", "90px")
+
+    playground.page.get_by_role("button", name="Save configuration").click()
+    expect(playground.says).to_have_text("Saved: cfg.chosen")
+    view.select_option("widget")
+    playground.load(site.url)
+
+    expect(playground.plugin_says).to_contain_text("blue")
+    expect(frame).to_have_css("height", "700px")
+
+
+def test_only_registered_events_are_sent(playground):
+    playground.send("Add widget")
+
+    for name in ("Uninstall", "Remove widget"):
+        expect(playground.page.get_by_role("button", name=name)).to_be_disabled()
+    assert fetch(f"{playground.page.url}api/event", {"kind": "uninstall"}).status == 400
