@@ -51,7 +51,8 @@ lint: .venv/dev .venv-sam/ready  ## ruff, mypy, the layers and sam validate
 	$(SAM) validate --lint --region eu-central-1
 	$(SAM) validate --lint --region eu-central-1 --template examples/plugin/api/template.yaml
 
-bench: .venv/dev $(BUILT) .aws-sam/baseline/template.yaml examples/backend/node_modules  ## Benchmarks; PARTS=baseline runs one
+bench: .venv/dev $(BUILT) .aws-sam/baseline/template.yaml examples/backend/node_modules benchmarks/peer/node_modules  ## Benchmarks; PARTS=baseline runs one
+	npm --prefix benchmarks/peer run --silent build
 	$(BIN)/python -m benchmarks $(PARTS)
 
 mutate: .venv/extra  ## Mutation run over verification, whitelist and lifecycle

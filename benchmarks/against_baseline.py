@@ -1,11 +1,14 @@
-"""Warm and cold exchanges beside the baseline's, with 20 ms added to every AWS call."""
+"""Warm and cold exchanges beside the baseline's and the peer's, with 20 ms for every AWS call."""
 
 import time
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from benchmarks.rig import FUNCTIONS, Process, Sample, in_turns, installed_world, median_ms, row
-from tests.support.world import World, rsa_key
+from tests.support.world import JSON, World, event_for, rsa_key, token_body
 
 AWS_DELAY = 0.020
 
@@ -14,36 +17,47 @@ def run() -> None:
     with installed_world(AWS_DELAY) as world:
         # As deployed: the key is in the table, and no private CA has to be loaded.
         world.settings["JKU_CA_BUNDLE"] = ""
-        with Process(world) as ours, Process(world, "baseline") as baseline:
-            processes = {"ours": ours, "baseline": baseline}
-            turns = {name: partial(_exchange, world, p) for name, p in processes.items()}
-            in_turns(10, turns)
-            warm = in_turns(200, turns)
-        _ratio("Warm exchange, wall time", warm, "wall", 0.30)
-        _ratio("Warm exchange, CPU", warm, "cpu", 0.50)
-        cold = in_turns(21, {name: partial(_cold_start, world, name) for name in FUNCTIONS})
-        _ratio("Process start to first token", cold, "wall", 0.30)
-        floor = median_ms(cold["libraries"], "wall")
-        share = floor / median_ms(cold["baseline"], "wall")
-        row("  of that, the libraries alone, with no call", f"{share:.2f}  ({floor:.1f} ms)")
+
+        def exchange() -> dict[str, Any]:
+            return event_for("POST", "/auth/init", token_body(world.haiilo.token("init")), JSON)
+
+        jwks = partial(event_for, "GET", "/.well-known/jwks.json")
+        _compare("Start to first token", _cold(world, list(FUNCTIONS), exchange), "wall")
+        _compare("Start to first JWKS", _cold(world, ["ours", "peer"], jwks), "wall")
+        warm = _warm(world)
+        _compare("Warm exchange, wall time", warm, "wall")
+        _compare("Warm exchange, CPU", warm, "cpu")
         row("Peak memory", ", ".join(f"{n} {s[-1].peak_mb:.0f} MB" for n, s in warm.items()))
     with installed_world() as world:
         _count_calls(world)
 
 
-def _exchange(world: World, process: Process) -> Sample:
-    return process.post(world.haiilo.token("init"))
+def _warm(world: World) -> dict[str, list[Sample]]:
+    with ExitStack() as running:
+        processes = {
+            n: running.enter_context(Process(world, n)) for n in ("ours", "baseline", "peer")
+        }
+        turns = {n: lambda p=p: p.post(world.haiilo.token("init")) for n, p in processes.items()}
+        in_turns(10, turns)
+        return in_turns(200, turns)
 
 
-def _cold_start(world: World, function: str) -> Sample:
-    token, started = world.haiilo.token("init"), time.perf_counter()
-    with Process(world, function) as process:
-        return replace(process.post(token), wall=time.perf_counter() - started)
+def _cold(world: World, names: list[str], event: Callable[[], Any]) -> dict[str, list[Sample]]:
+    def start(function: str) -> Sample:
+        request, started = event(), time.perf_counter()
+        with Process(world, function) as process:
+            sample = replace(process.invoke(request), wall=time.perf_counter() - started)
+        assert sample.status == 200, sample
+        return sample
+
+    return in_turns(21, {name: partial(start, name) for name in names})
 
 
-def _ratio(name: str, samples: dict[str, list[Sample]], field: str, target: float) -> None:
-    ours, baseline = median_ms(samples["ours"], field), median_ms(samples["baseline"], field)
-    row(name, f"{ours / baseline:.2f}  ({ours:.1f} ms / {baseline:.1f} ms; target {target:.2f})")
+def _compare(title: str, samples: dict[str, list[Sample]], field: str) -> None:
+    times = {name: median_ms(each, field) for name, each in samples.items()}
+    ours = times.pop("ours")
+    others = (f"{name} {ms:.1f} ms ({ours / ms:.2f})" for name, ms in times.items())
+    row(title, f"ours {ours:.1f} ms; {'; '.join(others)}")
 
 
 def _count_calls(world: World) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,18 +12,21 @@ from statistics import median
 from typing import Any, Self
 
 import trustme
+from botocore.httpsession import where
 
 from tests.support.aws_proxy import AwsProxy
 from tests.support.commands import BUILT_FUNCTION, ROOT, python313
 from tests.support.world import JSON, World, event_for, shared_emulator, token_body
-from token_exchange_tools.simulator.key_host import KeyHost
+from token_exchange_tools.simulator.key_host import KeyHost, server_tls
 
+# -B, because Lambda's folder is read-only: no bytecode is saved.
+WORKER = [python313(), "-I", "-S", "-B", Path(__file__).with_name("worker.py")]
 FUNCTIONS = {
-    "ours": (BUILT_FUNCTION, "token_exchange.app"),
-    "baseline": (ROOT / ".aws-sam/baseline/Function", "plain"),
-    "libraries": (BUILT_FUNCTION, "libraries_only"),
+    "ours": (BUILT_FUNCTION, [*WORKER, "token_exchange.app"]),
+    "baseline": (ROOT / ".aws-sam/baseline/Function", [*WORKER, "plain"]),
+    "peer": (ROOT / "benchmarks/peer", ["node", "--no-warnings", "dist/worker.cjs"]),
+    "libraries": (BUILT_FUNCTION, [*WORKER, "libraries_only"]),
 }
-PYTHON = python313()
 
 
 @dataclass(frozen=True)
@@ -34,16 +38,17 @@ class Sample:
 
 
 class Process:
-    """One instance. -B, because Lambda's folder is read-only: no bytecode is saved."""
+    """One instance."""
 
     def __init__(self, world: World, function: str = "ours", **settings: str) -> None:
-        folder, module = FUNCTIONS[function]
+        folder, command = FUNCTIONS[function]
         self._process = subprocess.Popen(
-            [PYTHON, "-I", "-S", "-B", Path(__file__).with_name("worker.py"), module],
+            command,
             cwd=folder,
             env=world.process_environment(**settings),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL if function == "peer" else None,  # Its log.
             text=True,
         )
 
@@ -65,17 +70,23 @@ class Process:
 
 @contextmanager
 def installed_world(aws_delay: float = 0) -> Iterator[World]:
-    """A table of its own, holding one tenant and Haiilo's key."""
+    """A table of its own, holding one tenant and Haiilo's key. Processes reach it over TLS."""
     emulator, authority = shared_emulator(), trustme.CA()
     with (
-        AwsProxy(emulator.url, aws_delay) as aws,
+        AwsProxy(emulator.url) as for_setting_up,
+        AwsProxy(emulator.url, aws_delay, server_tls(authority)) as aws,
         KeyHost(authority) as key_host,
         authority.cert_pem.tempfile() as ca_file,
+        tempfile.NamedTemporaryFile() as all_cas,
     ):
-        world = World(emulator, aws, key_host, ca_file, emulator.create_key())
+        world = World(emulator, for_setting_up, key_host, ca_file, emulator.create_key())
         world.clock = time.time
         world.haiilo = replace(world.haiilo, clock=time.time)
-        world.start_installed()
+        world.function = world.start_installed()
+        # Ours beside all that the SDK trusts, so that loading them costs what it does on AWS.
+        Path(all_cas.name).write_bytes(Path(where()).read_bytes() + authority.cert_pem.bytes())
+        world.settings |= {"AWS_CA_BUNDLE": all_cas.name, "NODE_EXTRA_CA_CERTS": ca_file}
+        world.aws = aws
         yield world
 
 
@@ -93,4 +104,4 @@ def median_ms(samples: list[Sample], field: str) -> float:
 
 
 def row(name: str, text: str) -> None:
-    print(f"{name:<46}{text}", flush=True)
+    print(f"{name:<52}{text}", flush=True)

@@ -7,25 +7,36 @@ from functools import partial
 
 from benchmarks.rig import Process, Sample, in_turns, installed_world, median_ms, row
 from tests.support.world import World
-from token_exchange_tools.simulator.haiilo import TENANT_ID
+from token_exchange.tenants.access import Standing
+from token_exchange_tools.operations.access import set_standing
+from token_exchange_tools.simulator.haiilo import TENANT_ID, TENANT_URL
 
 
 def run() -> None:
-    _compare("tenants", 10, 10_000, _add_tenants)
+    _compare("allowed tenants", 10, 10_000, _add_tenants)
     _compare("widgets", 10, 1000, _add_widgets)
     _token_sizes()
 
 
 def _add_tenants(world: World, count: int) -> list[str]:
-    ids = [str(number) for number in range(count - 1)]
-    world.copy_tenant(TENANT_ID, ids)
+    """Each with an address of its own, which only the table allows."""
+    ids = [str(number) for number in range(count)]
+    set_standing(world.function.service, TENANT_URL, Standing.ALLOWED)
+    [tenant], [access] = world.items("tenant#"), world.items("issuer#")
+    for id_ in ids:
+        own = {"pk": f"tenant#{id_}", "tenant_id": id_, "issuer": _url_of(id_)}
+        world.put_item(tenant | {name: {"S": text} for name, text in own.items()})
+        world.put_item(access | {"pk": {"S": f"issuer#{_url_of(id_)}"}})
     return ids
 
 
+def _url_of(tenant_id: str) -> str:
+    return TENANT_URL if tenant_id == TENANT_ID else f"https://{tenant_id}.customers.example"
+
+
 def _add_widgets(world: World, count: int) -> list[str]:
-    function = world.start()
     for number in range(count):
-        assert function.event("instance_add", {"instanceId": str(number)}).status == 201
+        assert world.function.event("instance_add", {"instanceId": str(number)}).status == 201
     return [TENANT_ID]
 
 
@@ -44,7 +55,10 @@ def _compare(what: str, few: int, many: int, fill: Callable[[World, int], list[s
 
 
 def _exchange(world: World, process: Process, tenant_ids: list[str]) -> Sample:
-    return process.post(world.signer(tenant_id=random.choice(tenant_ids)).token("init"))
+    tenant_id = random.choice(tenant_ids)
+    return process.post(
+        world.signer(tenant_id=tenant_id, tenant_url=_url_of(tenant_id)).token("init")
+    )
 
 
 def _token_sizes() -> None:

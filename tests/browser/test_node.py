@@ -4,7 +4,6 @@ import json
 import os
 import re
 import shutil
-import ssl
 from pathlib import Path
 
 import pytest
@@ -12,6 +11,7 @@ import pytest
 from tests.support.commands import ROOT, run
 from token_exchange_tools.local.gateway import Gateway
 from token_exchange_tools.simulator.haiilo import USER_ID
+from token_exchange_tools.simulator.key_host import server_tls
 from token_exchange_tools.web import WebReply, WebServer
 
 EXAMPLES = ROOT / "examples"
@@ -70,9 +70,8 @@ def test_the_guides_install_survives_npm_ci_on_another_machine(tmp_path):
 class TestRecipe:
     @pytest.fixture
     def server(self, authority):
-        tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)  # aws-jwt-verify fetches over HTTPS only.
-        authority.issue_cert("127.0.0.1").configure_cert(tls)
-        with WebServer(None, tls=tls) as server:
+        # aws-jwt-verify fetches over HTTPS only.
+        with WebServer(None, tls=server_tls(authority)) as server:
             yield server
 
     def verdicts(self, world, server, recipe, cases):

@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 from tests.support.keys import jwk_of, wrapper_of
 from tests.support.world import rsa_key
 from token_exchange_tools.local.emulator import free_port
-from token_exchange_tools.simulator.key_host import KEY_PATH
+from token_exchange_tools.simulator.key_host import KEY_PATH, server_tls
 from token_exchange_tools.web import WebReply, WebServer
 
 DROPS = {
@@ -74,9 +74,7 @@ def description_for(world, origin):
     ],
 )
 def test_a_certificates_own_fault_is_named(world, authority, name, dates, cause):
-    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    authority.issue_cert(name, **dates).configure_cert(tls)
-    with WebServer(None, tls=tls) as host:
+    with WebServer(None, tls=server_tls(authority, name, **dates)) as host:
         description = description_for(world, host.url)
 
     assert cause in description

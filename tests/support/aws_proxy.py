@@ -20,8 +20,8 @@ class Call:
 
 
 class AwsProxy(WebServer):
-    def __init__(self, upstream, delay=0):
-        super().__init__(self._respond)
+    def __init__(self, upstream, delay=0, tls=None):
+        super().__init__(self._respond, tls=tls)
         self.calls = []
         self._upstream = upstream
         self._delay = delay

@@ -7,7 +7,7 @@ import secrets
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import islice
 
 from joserfc import jwt as jose
@@ -87,6 +87,10 @@ class World:
             "JKU_CA_BUNDLE": str(ca_file),
         }
 
+    @cached_property
+    def _dynamodb(self):
+        return self.emulator.client("dynamodb", PATIENT)
+
     def start(self, **settings):
         """A new instance, with nothing in memory."""
         return Instance(self, self.settings | {name: str(v) for name, v in settings.items()})
@@ -110,21 +114,18 @@ class World:
         return Emulator(self.aws.url).process_environment() | self.settings | settings
 
     def items(self, pk_prefix=""):
-        dynamodb = self.emulator.client("dynamodb", PATIENT)
-        items = dynamodb.scan(TableName=self.settings["TABLE_NAME"])["Items"]
+        items = self._dynamodb.scan(TableName=self.settings["TABLE_NAME"])["Items"]
         return [item for item in items if item["pk"]["S"].startswith(pk_prefix)]
 
     def copy_tenant(self, tenant_id, new_ids):
         """Many tenants, faster than through the function."""
         [item] = [i for i in self.items(f"tenant#{tenant_id}") if i["sk"]["S"] == "tenant"]
-        dynamodb = self.emulator.client("dynamodb", PATIENT)
         copies = (item | {"pk": {"S": f"tenant#{id_}"}, "tenant_id": {"S": id_}} for id_ in new_ids)
         while batch := [{"PutRequest": {"Item": copy}} for copy in islice(copies, 25)]:
-            dynamodb.batch_write_item(RequestItems={self.settings["TABLE_NAME"]: batch})
+            self._dynamodb.batch_write_item(RequestItems={self.settings["TABLE_NAME"]: batch})
 
     def put_item(self, item):
-        dynamodb = self.emulator.client("dynamodb", PATIENT)
-        dynamodb.put_item(TableName=self.settings["TABLE_NAME"], Item=item)
+        self._dynamodb.put_item(TableName=self.settings["TABLE_NAME"], Item=item)
 
 
 class Instance:

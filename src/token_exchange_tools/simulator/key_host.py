@@ -21,15 +21,19 @@ def haiilo_key_document(key: RSAPublicKey) -> dict[str, Any]:
     }
 
 
+def server_tls(authority: trustme.CA, name: str = LOOPBACK, **options: Any) -> ssl.SSLContext:
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert(name, **options).configure_cert(tls)
+    return tls
+
+
 class KeyHost(WebServer):
     """Listens on `address`; clients know it as `name`. Its certificate comes from `authority`."""
 
     def __init__(
         self, authority: trustme.CA, address: str = LOOPBACK, name: str = LOOPBACK, port: int = 0
     ) -> None:
-        tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        authority.issue_cert(name).configure_cert(tls)
-        super().__init__(self._respond, port, address, tls=tls)
+        super().__init__(self._respond, port, address, tls=server_tls(authority, name))
         self.origin = f"https://{name}:{self.port}"
         self.paths: dict[str, Responder] = {}
         self.requests: list[WebRequest] = []
