@@ -151,6 +151,11 @@ Parameters:
     AllowedValues: ["true", "false"]
 
   # Running it.
+  KeepWarm:
+    Type: String
+    Description: Whether a tick each minute keeps an instance warm and renews Haiilo's keys.
+    Default: "true"
+    AllowedValues: ["true", "false"]
   DomainName:
     Type: String
     Description: A domain of your own, like auth.example.com. It becomes the tokens' issuer.
@@ -203,6 +208,7 @@ Conditions:
   PublishesB: !Equals [!Ref SigningKeys, A-publish-B]
   HasPluginOrigins: !Not [!Equals [!Ref PluginOrigins, ""]]
   HasEventBus: !Not [!Equals [!Ref EventBusName, ""]]
+  Ticks: !Or [!Equals [!Ref KeepWarm, "true"], !Not [!Equals [!Ref EventBusName, ""]]]
   HasApiAccess: !Equals [!Ref ApiAccess, "true"]
   HasTokenIssuer: !Not [!Equals [!Ref TokenIssuer, ""]]
   HasDomain: !And [!Not [!Equals [!Ref DomainName, ""]], !Not [!Equals [!Ref CertificateArn, ""]]]
@@ -375,7 +381,7 @@ Resources:
           Type: Schedule
           Properties:
             Schedule: rate(1 minute)
-            State: !If [HasEventBus, ENABLED, DISABLED]
+            State: !If [Ticks, ENABLED, DISABLED]
 
   FunctionRole:
     Type: AWS::IAM::Role
@@ -395,7 +401,7 @@ Resources:
                 Action: [logs:CreateLogStream, logs:PutLogEvents]
                 Resource: !GetAtt LogGroup.Arn
               - Effect: Allow
-                Action: [dynamodb:GetItem, dynamodb:PutItem, dynamodb:DeleteItem]
+                Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:DeleteItem]
                 Resource: !GetAtt Table.Arn
               # Both keys may sign: during a switch, old and new instances run side by side.
               - Effect: Allow
@@ -415,12 +421,6 @@ Resources:
                 - Effect: Allow
                   Action: [events:PutEvents]
                   Resource: !Sub arn:${AWS::Partition}:events:${AWS::Region}:${AWS::AccountId}:event-bus/${EventBusName}
-                - !Ref AWS::NoValue
-              - !If
-                - HasEventBus
-                - Effect: Allow
-                  Action: [dynamodb:Query]
-                  Resource: !GetAtt Table.Arn
                 - !Ref AWS::NoValue
 
   # A rotation's last step changes the role before the function, which still publishes the old key.

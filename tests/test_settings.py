@@ -5,7 +5,8 @@ import sys
 import pytest
 
 from tests.support.world import JSON, event_for, token_body
-from token_exchange.settings import SettingError, load_settings
+from token_exchange.core.environment import SettingError
+from token_exchange.settings import load_settings
 
 REQUIRED = {"TABLE_NAME": "table", "SIGNING_KEY_ID": "key"}
 

@@ -12,11 +12,12 @@ from tests.support.cloudformation import resolve, transformed
 from tests.support.commands import ROOT
 from tests.support.world import SCHEDULE
 from token_exchange.core.audit import METRICS_NAMESPACE
+from token_exchange.core.environment import SettingError
 from token_exchange.core.errors import Reason
 from token_exchange.haiilo.messages import EventKind
 from token_exchange.handler import REQUEST_SECONDS
 from token_exchange.http.routes import ROUTES
-from token_exchange.settings import SettingError, load_settings
+from token_exchange.settings import load_settings
 from token_exchange_tools.local.events import write_events
 from token_exchange_tools.local.template import load_template, properties_of, routes
 
@@ -242,8 +243,8 @@ def test_at_each_stage_of_a_rotation_the_role_may_use_exactly_the_keys_in_use(st
 
     granted = permissions_granted(SigningKeys=stage)
 
-    in_use = {settings.signing_key_id, *settings.published_key_ids}
-    assert settings.signing_key_id == f"SigningKey{stage[0]}"
+    in_use = {settings.resources.signing_key_id, *settings.resources.published_key_ids}
+    assert settings.resources.signing_key_id == f"SigningKey{stage[0]}"
     assert {key for action, key in granted if action == "kms:GetPublicKey"} == in_use
 
 

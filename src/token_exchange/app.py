@@ -7,22 +7,25 @@ gc.disable()
 try:
     import os
     import sys
-    from functools import partial
     from typing import Any
 
-    import boto3
+    from token_exchange.aws.connections import function_clients
+    from token_exchange.aws.resources import read_resources
+    from token_exchange.core.environment import Environment
+    from token_exchange.head_start import HeadStart
 
-    from token_exchange.aws.calls import CLIENT_CONFIG
+    _clients = function_clients()
+    _head_start = HeadStart(read_resources(Environment(os.environ)), _clients)
+
+    # AWS answers while these load.
     from token_exchange.core.audit import Audit
     from token_exchange.handler import handle
     from token_exchange.service import build_service
     from token_exchange.settings import load_settings
 
-    _service = build_service(
-        load_settings(os.environ),
-        partial(boto3.Session().client, config=CLIENT_CONFIG),
-        Audit(os.environ.get("POWERTOOLS_SERVICE_NAME") or "token-exchange", sys.stdout),
-    )
+    _audit = Audit(os.environ.get("POWERTOOLS_SERVICE_NAME") or "token-exchange", sys.stdout)
+    _service = build_service(load_settings(os.environ), _clients, _audit)
+    _head_start.hand_over(_service)
     gc.freeze()
 finally:
     gc.enable()

@@ -15,6 +15,7 @@ from token_exchange.identity import Identity
 from token_exchange.keys.cache import KeyCache
 from token_exchange.keys.download import download_keys
 from token_exchange.keys.key_set import KeySet
+from token_exchange.keys.renewal import KeyRenewal
 from token_exchange.keys.store import KeyStore
 from token_exchange.lifecycle import Lifecycle
 from token_exchange.settings import Settings
@@ -38,6 +39,7 @@ class Service:
     turned_away: TurnedAway
     key_store: KeyStore
     key_cache: KeyCache
+    key_renewal: KeyRenewal
     signing_keys: SigningKeys
     exchange: Exchange
     lifecycle: Lifecycle
@@ -49,9 +51,10 @@ def build_service(
     settings: Settings, clients: Clients, audit: Audit, clock: Callable[[], float] = time.time
 ) -> Service:
     """Makes no call, so that no outage can stop an instance from starting."""
+    resources = settings.resources
     dynamodb = AwsService(clients("dynamodb"), Reason.STORAGE_UNAVAILABLE, audit.outside_failure)
     kms = AwsService(clients("kms"), Reason.SIGNING_UNAVAILABLE, audit.outside_failure)
-    table = Table(dynamodb, settings.table_name)
+    table = Table(dynamodb, resources.table_name)
     tenants, accesses = TenantStore(table), AccessStore(table)
     admission = Admission(tenants, accesses, settings.admission, clock)
     turned_away = TurnedAway(table, tenants, clock)
@@ -61,6 +64,7 @@ def build_service(
 
     key_store = KeyStore(table, settings.key_times, vet)
     key_cache = KeyCache(key_store, lambda url: vet(download_keys(url, settings.jku_tls)), clock)
+    key_renewal = KeyRenewal(key_store, key_cache, settings.key_trust.all_hosts, clock)
     verifier = Verifier(
         settings.key_trust,
         key_cache,
@@ -69,23 +73,23 @@ def build_service(
         settings.removal_grace_seconds,
         clock,
     )
-    signing_keys = SigningKeys(kms, settings.signing_key_id, settings.published_key_ids)
+    signing_keys = SigningKeys(kms, resources.signing_key_id, resources.published_key_ids)
     policy = TokenPolicy(settings.token_audience, settings.token_ttl_seconds, settings.token_claims)
     signer = Signer(kms, signing_keys, settings.token_type)
 
     # Features that are off cost the start-up neither an import nor a client.
     vault = outbox = None
-    if settings.secrets_key_id:
+    if resources.secrets_key_id:
         from token_exchange.tenants.credentials import Vault
 
         vault = Vault(
-            replace(kms, outage_reason=Reason.STORAGE_UNAVAILABLE), settings.secrets_key_id
+            replace(kms, outage_reason=Reason.STORAGE_UNAVAILABLE), resources.secrets_key_id
         )
-    if settings.event_bus_name:
+    if resources.event_bus_name:
         from token_exchange.tenants.outbox import Outbox
 
         events = AwsService(clients("events"), Reason.STORAGE_UNAVAILABLE, audit.outside_failure)
-        outbox = Outbox(table, events, settings.event_bus_name, audit)
+        outbox = Outbox(table, events, resources.event_bus_name, audit)
 
     return Service(
         settings,
@@ -96,6 +100,7 @@ def build_service(
         turned_away,
         key_store,
         key_cache,
+        key_renewal,
         signing_keys,
         Exchange(verifier, admission, policy, UsedTokens(table), signer, clock),
         Lifecycle(verifier, tenants, admission, turned_away, clock, vault, outbox),
@@ -106,5 +111,5 @@ def build_service(
             settings.clock_leeway_seconds,
             clock,
         ),
-        Upkeep(outbox),
+        Upkeep(table, signing_keys, key_renewal, outbox, audit),
     )

@@ -2,15 +2,16 @@
 
 import re
 import ssl
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
+from token_exchange.aws.resources import Resources, read_resources
+from token_exchange.core.environment import Environment, items, matching, one_of
 from token_exchange.core.origins import OriginPatterns, canonical_origin
 from token_exchange.core.pem import certificates_in
-from token_exchange.core.text import decode_text, trim
+from token_exchange.core.text import decode_text
 from token_exchange.haiilo.messages import MAX_REMOVAL_GRACE_SECONDS
 from token_exchange.keys.chains import ChainRoots, certificates
 from token_exchange.keys.download import tls_trusting
@@ -19,22 +20,14 @@ from token_exchange.keys.store import KeyTimes
 from token_exchange.tenants.admission import AdmissionRules
 from token_exchange.tokens.claims import ClaimRule, parse_claim_rules
 
-T = TypeVar("T")
-
 HAIILO_KEY_HOSTS = "https://plugins.coyoapp.com,https://certificates.plugins.coyoapp.com"
 MAX_LEEWAY_SECONDS = 300
 _DAY = 86_400
 
 
-class SettingError(Exception):
-    """Names the setting, what is wrong with it, and the form expected."""
-
-
 @dataclass(frozen=True)
 class Settings:
-    table_name: str
-    signing_key_id: str
-    published_key_ids: tuple[str, ...]
+    resources: Resources
 
     admission: AdmissionRules
     clock_leeway_seconds: int
@@ -51,13 +44,9 @@ class Settings:
     token_ttl_seconds: int
     token_claims: tuple[ClaimRule, ...]
 
-    event_bus_name: str | None
-    secrets_key_id: str | None
-
 
 def load_settings(environment: Mapping[str, str]) -> Settings:
-    env = _Reader(environment)
-    key_form = "a KMS key id, ARN or alias"
+    env = Environment(environment)
     pem_form = "the path of a PEM file, or the PEM itself"
     pins = env.optional(
         "PINNED_KEYS_FILE",
@@ -65,18 +54,11 @@ def load_settings(environment: Mapping[str, str]) -> Settings:
         'the path of a JSON file like [{"issuer": "https://a.example", "keys": [<key>]}]',
     )
     return Settings(
-        table_name=env.read("TABLE_NAME", _aws_name, "a DynamoDB table's name"),
-        signing_key_id=env.read("SIGNING_KEY_ID", _aws_name, key_form),
-        published_key_ids=env.optional(
-            "PUBLISHED_KEY_IDS",
-            lambda text: tuple(map(_aws_name, _items(text))),
-            f"a comma-separated list, each {key_form}",
-        )
-        or (),
+        resources=read_resources(env),
         admission=AdmissionRules(
             allowed_issuers=env.optional(
                 "ALLOWED_ISSUERS",
-                lambda text: OriginPatterns.of(_items(text)),
+                lambda text: OriginPatterns.of(items(text)),
                 "comma-separated origins like https://acme.haiilo.app or https://*.coyocloud.com",
             )
             or OriginPatterns.of(()),
@@ -92,7 +74,7 @@ def load_settings(environment: Mapping[str, str]) -> Settings:
             pins=(pins or ()) + (built_in_pins() if env.flag("BUILT_IN_KEYS", False) else ()),
             common_hosts=env.read(
                 "JKU_HOSTS",
-                lambda text: frozenset(map(_origin, _items(text))),
+                lambda text: frozenset(map(_origin, items(text))),
                 "comma-separated origins like https://keys.example.com, with no path and no *",
                 default=HAIILO_KEY_HOSTS,
             ),
@@ -111,86 +93,24 @@ def load_settings(environment: Mapping[str, str]) -> Settings:
         ),
         token_audience=env.read(
             "TOKEN_AUDIENCE",
-            partial(_matching, r"[!-~]{1,256}"),
+            partial(matching, r"[!-~]{1,256}"),
             "one name or URL, with no spaces",
             default="plugin-backend",
         ),
         token_type=env.read(
             "TOKEN_TYPE",
-            partial(_one_of, {"jwt": "JWT", "at+jwt": "at+jwt"}),
+            partial(one_of, {"jwt": "JWT", "at+jwt": "at+jwt"}),
             "JWT or at+jwt",
             default="JWT",
         ),
         token_ttl_seconds=env.seconds("TOKEN_TTL_SECONDS", 900, 60, 3600),
         token_claims=env.optional(
             "TOKEN_CLAIMS",
-            lambda text: parse_claim_rules(_items(re.sub(r"\s*=\s*", "=", text))),
+            lambda text: parse_claim_rules(items(re.sub(r"\s*=\s*", "=", text))),
             "a comma-separated list like ctx.userName, cfg.*, email=ctx.userEmail",
         )
         or (),
-        event_bus_name=env.optional("EVENT_BUS_NAME", _aws_name, "an event bus's name or ARN"),
-        secrets_key_id=env.optional("SECRETS_KEY_ID", _aws_name, key_form),
     )
-
-
-@dataclass(frozen=True)
-class _Reader:
-    environment: Mapping[str, str]
-
-    def read(self, name: str, parse: Callable[[str], T], form: str, default: str = "") -> T:
-        text = self._text(name) or default
-        if not text:
-            raise SettingError(f"{name} is not set. Expected {form}.")
-        try:
-            return parse(text)
-        except (ValueError, OSError) as error:
-            raise SettingError(f"{name} is not valid: {error}. Expected {form}.") from None
-
-    def optional(self, name: str, parse: Callable[[str], T], form: str) -> T | None:
-        return self.read(name, parse, form) if self._text(name) else None
-
-    def flag(self, name: str, default: bool) -> bool:
-        words = dict.fromkeys(("true", "yes", "on", "1"), True)
-        words |= dict.fromkeys(("false", "no", "off", "0"), False)
-        return self.read(name, partial(_one_of, words), "true or false", str(default))
-
-    def seconds(self, name: str, default: int, least: int, most: int) -> int:
-        def parse(text: str) -> int:
-            value = int(_matching(r"[0-9]{1,9}", text))
-            if not least <= value <= most:
-                raise ValueError(f"{value} is out of range")
-            return value
-
-        return self.read(name, parse, f"whole seconds from {least} to {most}", str(default))
-
-    def _text(self, name: str) -> str:
-        # CloudFormation cannot leave a parameter out, so empty means unset.
-        text = trim(self.environment.get(name, ""))
-        in_quotes = re.fullmatch(r"""(["'])([^"']*)\1""", text)
-        return trim(in_quotes[2]) if in_quotes else text
-
-
-def _items(text: str) -> list[str]:
-    items = re.findall(r"""[^\s,;"']+""", text)
-    if not items:
-        raise ValueError("the list is empty")
-    return items
-
-
-def _matching(pattern: str, text: str) -> str:
-    if not re.fullmatch(pattern, text):
-        raise ValueError(f"found {text!r}")
-    return text
-
-
-def _one_of(choices: Mapping[str, T], text: str) -> T:
-    if text.lower() not in choices:
-        raise ValueError(f"found {text!r}")
-    return choices[text.lower()]
-
-
-def _aws_name(text: str) -> str:
-    return _matching(r"[A-Za-z0-9_.:/-]{1,2048}", text)
 
 
 def _origin(text: str) -> str:
@@ -202,7 +122,7 @@ def _origin(text: str) -> str:
 
 def _issuer_url(text: str) -> str:
     host = r"(https://[A-Za-z0-9.-]+|http://(localhost|127\.0\.0\.1))(:[0-9]{1,5})?"
-    return _matching(rf"{host}(/[A-Za-z0-9._~-]+)*", text.rstrip("/"))
+    return matching(rf"{host}(/[A-Za-z0-9._~-]+)*", text.rstrip("/"))
 
 
 def _pem(text: str) -> list[bytes]:

@@ -4,8 +4,8 @@ import pytest
 
 from tests.support.keys import bare, certificate_pem, jwk_of, pem_of, wrapper_of
 from tests.support.world import rsa_key
+from token_exchange.core.environment import SettingError
 from token_exchange.keys.pinned import KeyTrust, built_in_pins, parse_pins
-from token_exchange.settings import SettingError
 
 EXAMPLE = r"https://example\.haiilo\.app"
 

@@ -12,7 +12,8 @@ from botocore.exceptions import ClientError
 from token_exchange.core.deadline import finish_within, time_limit
 from token_exchange.core.errors import Outage, Reason
 
-# Two attempts and the pause between them fit into CALL_SECONDS.
+# Two attempts and the pause between them fit into CALL_SECONDS. So do a try on a dead connection
+# and an attempt on a new one.
 CALL_SECONDS = 4
 _WORTH_WAITING_SECONDS = 1.5
 CLIENT_CONFIG = Config(

@@ -48,6 +48,10 @@ class Table:
         )
         return _read_item(reply["Item"]) if "Item" in reply else None
 
+    def ping(self) -> None:
+        """The cheapest call that opens a connection, or keeps it open."""
+        self.get({"pk": "ping", "sk": "ping"})
+
     def write(self, write: Write) -> None:
         self.dynamodb.call("delete_item" if write.delete else "put_item", **self._request(write))
 
@@ -57,9 +61,10 @@ class Table:
             TransactItems=[{"Delete" if w.delete else "Put": self._request(w)} for w in writes],
         )
 
-    def query(self, pk: str, sk_prefix: str) -> Iterator[Item]:
+    def query(self, pk: str, sk_prefix: str, page_size: int = 1000) -> Iterator[Item]:
         return self._pages(
             "query",
+            Limit=page_size,
             KeyConditionExpression="pk = :pk AND begins_with(sk, :prefix)",
             ExpressionAttributeValues=_to_wire({":pk": pk, ":prefix": sk_prefix}),
         )
@@ -68,6 +73,7 @@ class Table:
         """Reads the whole table, a page at a time. For operators, never for a request."""
         return self._pages(
             "scan",
+            Limit=1000,
             FilterExpression="sk = :sk",
             ExpressionAttributeValues=_to_wire({":sk": sk}),
             **({"ExclusiveStartKey": _to_wire(after)} if after else {}),
@@ -76,7 +82,7 @@ class Table:
     def _pages(self, operation: str, **request: Any) -> Iterator[Item]:
         while True:
             page = self.dynamodb.call(
-                operation, TableName=self.name, ConsistentRead=True, Limit=1000, **request
+                operation, TableName=self.name, ConsistentRead=True, **request
             )
             yield from map(_read_item, page["Items"])
             if "LastEvaluatedKey" not in page:

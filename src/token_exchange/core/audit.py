@@ -1,7 +1,6 @@
 """One log line and one set of counts for each attempt. Neither has room for a token or a name."""
 
 import json
-import logging
 import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -58,9 +57,6 @@ class Audit:
         self._stream = stream
         # The level is fixed, so that no variable can silence the audit line.
         self._logger = Logger(service=service, level="INFO", stream=stream, location=None)
-        # At DEBUG these print whole replies from KMS: signatures and data keys.
-        for library in ("boto3", "botocore", "urllib3"):
-            logging.getLogger(library).setLevel(logging.WARNING)
 
     def record(self, attempt: Attempt) -> None:
         claim_names = _bounded(attempt.claim_names) if attempt.reason else None

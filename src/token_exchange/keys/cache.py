@@ -48,12 +48,12 @@ class KeyCache:
     def verify(self, token: UnverifiedToken, url: TrustedUrl, claimed_tenant: ClaimedTenant) -> str:
         """Refuse the token unless a key at `url` signed it. Returns where that key came from."""
         if self._known_key_signed(token, url, self._times.fresh):
-            return "memory"
+            return self._used(url, "memory")
         if not self._recent_answer(url):
             with best_effort():
-                self._learn(url, self._store.load(str(url)))
+                self.learn(url, self._store.load(str(url)))
             if self._known_key_signed(token, url, self._times.fresh):
-                return "table"
+                return self._used(url, "table")
         # The key is unknown, old, or perhaps replaced: its host decides.
         if self._known.get(url):
             return self._verify_with_host(token, url)
@@ -61,9 +61,22 @@ class KeyCache:
             return self._verify_at_unknown_url(token, url, claimed_tenant)
         return self._verify_during_a_flood(token, url, claimed_tenant)
 
+    def learn(self, url: TrustedUrl, stored: KnownKeys | None) -> None:
+        if stored and stored.keys.keys and self._is_news(url, stored):
+            self._known.put(url, stored)
+            # Another instance's download starts the cool-down here too.
+            self._answers.put(url, _Answer(stored.fetched_at, stored.keys))
+
+    def renew(self, url: TrustedUrl, stored: KnownKeys) -> str | None:
+        """Download stored keys again. Returns why that failed, if it did."""
+        answer = self._recent_answer(url) or self._ask_host(url, insist=True)
+        if answer.keys.keys:
+            self._remember(url, KnownKeys(answer.keys, answer.at, stored.used_at))
+        return answer.failure
+
     def add(self, url: TrustedUrl) -> KnownKeys:
         """For an operator: download and store, with no token to vouch for the URL."""
-        known = KnownKeys(self._download(url), self._clock())
+        known = KnownKeys(self._download(url), self._clock(), used_at=self._clock())
         if known.keys.keys:
             self._store.save(str(url), known)
         return known
@@ -102,7 +115,7 @@ class KeyCache:
             return "stale"
         if not answer.keys.verifies(token, self._clock()):
             raise self._refusal(token, url, answer)
-        self._remember(url, KnownKeys(answer.keys, answer.at))
+        self._remember(url, KnownKeys(answer.keys, answer.at, used_at=self._clock()))
         return "download"
 
     def _refusal(self, token: UnverifiedToken, url: TrustedUrl, answer: _Answer) -> Refusal:
@@ -131,11 +144,14 @@ class KeyCache:
         answer = self._answers.get(url)
         return answer if answer and self._clock() < answer.at + self._times.cool_down else None
 
-    def _learn(self, url: TrustedUrl, stored: KnownKeys | None) -> None:
-        if stored and stored.keys.keys and self._is_news(url, stored):
-            self._known.put(url, stored)
-            # Another instance's download starts the cool-down here too.
-            self._answers.put(url, _Answer(stored.fetched_at, stored.keys))
+    def _used(self, url: TrustedUrl, source: str) -> str:
+        """Tells the schedule that these keys are worth renewing, about once a day."""
+        known, now = self._known.get(url), self._clock()
+        if known and now > known.used_at + self._times.lifetime:
+            self._known.put(url, known := replace(known, used_at=now))
+            with best_effort():
+                self._store.save_use(str(url), known)
+        return source
 
     def _remember(self, url: TrustedUrl, downloaded: KnownKeys) -> None:
         if self._is_news(url, downloaded):

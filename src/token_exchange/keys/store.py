@@ -1,8 +1,7 @@
 """Downloaded keys, shared between instances."""
 
-import hashlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, cast
@@ -13,10 +12,8 @@ from jwt.algorithms import RSAAlgorithm
 
 from token_exchange.aws.table import Item, Table, Write
 from token_exchange.keys.documents import keys_in
+from token_exchange.keys.items import item_key, key_items
 from token_exchange.keys.key_set import Key, KeySet, Skipped
-
-_PARTITION = "keys"
-_SORT_PREFIX = "url#"
 
 
 @dataclass(frozen=True)
@@ -34,6 +31,7 @@ class KeyTimes:
 class KnownKeys:
     keys: KeySet
     fetched_at: float
+    used_at: float  # When they last verified a token, to within one lifetime.
     withdrawn: bool = False  # Their host has since stopped serving them. Such keys are not stored.
 
 
@@ -44,51 +42,59 @@ class KeyStore:
     vet: Callable[[KeySet], KeySet]  # Today's roots decide, not those of the day it was stored.
 
     def load(self, url: str) -> KnownKeys | None:
-        item = self.table.get(_key(url))
+        item = self.table.get(item_key(url))
         return self._known(item) if item else None
 
     def all(self) -> Iterator[tuple[str, KnownKeys]]:
-        for item in self.table.query(_PARTITION, _SORT_PREFIX):
-            if known := self._known(item):
+        return self.read(key_items(self.table))
+
+    def read(self, items: Iterable[Item]) -> Iterator[tuple[str, KnownKeys]]:
+        for item in items:
+            if "url" in item and (known := self._known(item)):
                 yield item["url"], known
 
     def has(self, url: str) -> bool:
-        return self.table.get(_key(url)) is not None
+        return self.table.get(item_key(url)) is not None
 
     def save(self, url: str, known: KnownKeys) -> None:
-        item = {
-            "url": url,
-            "jwks": json.dumps({"keys": [_jwk(key) for key in known.keys.keys]}),
-            "skipped": [
-                [s.problem, s.rsa and RSAAlgorithm.to_jwk(s.rsa)] for s in known.keys.skipped
-            ],
-            "fetched_at": Decimal(repr(known.fetched_at)),
-            "expires_at": int(known.fetched_at) + self.times.lifetime + 1,
-        }
-        self.table.write(Write(_key(url) | item))
+        self.table.write(Write(self._item(url, known)))
+
+    def save_use(self, url: str, known: KnownKeys) -> None:
+        """Raises ConditionFailed rather than bring back keys that were dropped or replaced."""
+        values = {":known": Decimal(repr(known.fetched_at))}
+        self.table.write(
+            Write(self._item(url, known), condition="fetched_at = :known", values=values)
+        )
 
     def forget(self, url: str) -> None:
-        self.table.write(Write(_key(url), delete=True))
+        self.table.write(Write(item_key(url), delete=True))
 
     def withdraw(self, url: str, known: KnownKeys) -> None:
         """Drop these keys. Raises ConditionFailed if another instance has stored newer ones."""
         values = {":known": Decimal(repr(known.fetched_at))}
         self.table.write(
-            Write(_key(url), delete=True, condition="fetched_at <= :known", values=values)
+            Write(item_key(url), delete=True, condition="fetched_at <= :known", values=values)
         )
+
+    def _item(self, url: str, known: KnownKeys) -> Item:
+        skipped = known.keys.skipped
+        return item_key(url) | {
+            "url": url,
+            "jwks": json.dumps({"keys": [_jwk(key) for key in known.keys.keys]}),
+            "skipped": [[s.problem, s.rsa and RSAAlgorithm.to_jwk(s.rsa)] for s in skipped],
+            "fetched_at": Decimal(repr(known.fetched_at)),
+            "used_at": int(known.used_at),
+            "expires_at": int(known.fetched_at) + self.times.lifetime + 1,
+        }
 
     def _known(self, item: Item) -> KnownKeys | None:
         try:
             skipped = tuple(Skipped(why, jwk and _rsa(jwk)) for why, jwk in item.get("skipped", ()))
             keys = KeySet(keys_in(item["jwks"]).keys, skipped)
-            return KnownKeys(self.vet(keys), float(item["fetched_at"]))
+            fetched_at = float(item["fetched_at"])
+            return KnownKeys(self.vet(keys), fetched_at, float(item.get("used_at", fetched_at)))
         except (KeyError, ValueError, InvalidKeyError):
             return None  # Only a copy: a damaged one is downloaded anew.
-
-
-def _key(url: str) -> Item:
-    # Hashed, because a URL can be longer than a sort key.
-    return {"pk": _PARTITION, "sk": _SORT_PREFIX + hashlib.sha256(url.encode()).hexdigest()}
 
 
 def _jwk(key: Key) -> dict[str, Any]:

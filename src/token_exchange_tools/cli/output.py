@@ -11,8 +11,8 @@ from typing import Any
 import click
 from botocore.exceptions import BotoCoreError, ClientError
 
+from token_exchange.core.environment import SettingError
 from token_exchange.core.errors import Refusal
-from token_exchange.settings import SettingError
 from token_exchange_tools.errors import ToolError
 from token_exchange_tools.steps import Step
 

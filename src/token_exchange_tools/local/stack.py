@@ -53,7 +53,7 @@ def running_stack(
         # Powertools keeps one logger, with its stream, for each service name.
         audit = Audit(f"local-{secrets.token_hex(3)}", log)
         service = build_service(load_settings(environment), emulator.client, audit)
-        bus_name = service.settings.event_bus_name
+        bus_name = service.settings.resources.event_bus_name
         subscriber = Subscriber(emulator, bus_name) if bus_name else None
         server.respond = gateway = Gateway(partial(handle, service))
         if state:

@@ -15,7 +15,7 @@ def check_urls(manifest: Manifest, service_url: str) -> Findings:
 
 
 def check_api_access(manifest: Manifest, service: Service) -> Findings:
-    is_asked_for, is_on = "apiAccess" in manifest.fields, service.settings.secrets_key_id
+    is_asked_for, is_on = "apiAccess" in manifest.fields, service.settings.resources.secrets_key_id
     if is_asked_for and not is_on:
         yield warning("apiAccess", "needs ApiAccess=true on the stack, or every install fails")
     elif is_on and not is_asked_for:

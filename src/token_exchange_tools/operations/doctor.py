@@ -1,6 +1,9 @@
 """Checks a deployment as a browser and a back end would see it. Needs no AWS credentials."""
 
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jwt
@@ -10,6 +13,7 @@ from token_exchange_tools.simulator.haiilo import SimulatedHaiilo, new_key
 from token_exchange_tools.steps import Step
 from token_exchange_tools.web import WebReply, fetch
 
+AUTHORIZER_MILLISECONDS = 1500
 _STRANGER = "https://stranger.invalid"  # RFC 2606: nobody can own it.
 
 
@@ -17,16 +21,12 @@ def examine(address: str, origins: Sequence[str]) -> Iterator[Step]:
     url = address.strip().rstrip("/").removesuffix("/auth/init")
     url = url if "://" in url else f"https://{url}"
 
+    # These first, so that a cold start falls to one of them, as it would for the authorizer.
+    for name in ("openid-configuration", "oauth-authorization-server"):
+        yield _timed(f"{url}/.well-known/{name}", partial(_discovery, name, url))
+    yield _timed(_jwks_url(url), _jwks)
     status = fetch(f"{url}/health").status
     yield _step("Health", status == 200, f"HTTP {status}. Is this the stack's Issuer output?")
-    for name in ("openid-configuration", "oauth-authorization-server"):
-        metadata = _object(fetch(f"{url}/.well-known/{name}"))
-        yield _step(
-            name,
-            (metadata.get("issuer"), metadata.get("jwks_uri")) == (url, _jwks_url(url)),
-            f"Its issuer is {metadata.get('issuer')}. Back ends must be given that URL.",
-        )
-    yield _jwks(url)
     for origin in map(page_origin, origins):
         yield _step(
             f"CORS for {origin}",
@@ -50,8 +50,28 @@ def _jwks_url(url: str) -> str:
     return f"{url}/.well-known/jwks.json"
 
 
-def _jwks(url: str) -> Step:
-    reply = fetch(_jwks_url(url))
+def _timed(url: str, judge: Callable[[WebReply], Step]) -> Step:
+    started = time.monotonic()
+    reply = fetch(url)
+    milliseconds, step = (time.monotonic() - started) * 1000, judge(reply)
+    took = f"{milliseconds:,.0f} ms; the gateway's authorizer waits {AUTHORIZER_MILLISECONDS:,} ms"
+    if step.ok and milliseconds > AUTHORIZER_MILLISECONDS:
+        return Step(step.name, False, f"{took}. Is KeepWarm on, and this machine near the region?")
+    return replace(step, detail=f"{took}\n{step.detail}".strip()) if step.ok else step
+
+
+def _discovery(name: str, url: str, reply: WebReply) -> Step:
+    metadata = _object(reply)
+    if reply.status != 200:
+        return Step(name, False, f"HTTP {reply.status}. Is this the stack's Issuer output?")
+    return _step(
+        name,
+        (metadata.get("issuer"), metadata.get("jwks_uri")) == (url, _jwks_url(url)),
+        f"Its issuer is {metadata.get('issuer')}. Back ends must be given that URL.",
+    )
+
+
+def _jwks(reply: WebReply) -> Step:
     try:
         keys = jwt.PyJWKSet.from_dict(_object(reply)).keys
     except jwt.PyJWTError:

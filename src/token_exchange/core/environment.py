@@ -1,0 +1,71 @@
+"""Reads settings from the environment, and says what is wrong with a bad one."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+from token_exchange.core.text import trim
+
+T = TypeVar("T")
+
+
+class SettingError(Exception):
+    """Names the setting, what is wrong with it, and the form expected."""
+
+
+@dataclass(frozen=True)
+class Environment:
+    variables: Mapping[str, str]
+
+    def read(self, name: str, parse: Callable[[str], T], form: str, default: str = "") -> T:
+        text = self._text(name) or default
+        if not text:
+            raise SettingError(f"{name} is not set. Expected {form}.")
+        try:
+            return parse(text)
+        except (ValueError, OSError) as error:
+            raise SettingError(f"{name} is not valid: {error}. Expected {form}.") from None
+
+    def optional(self, name: str, parse: Callable[[str], T], form: str) -> T | None:
+        return self.read(name, parse, form) if self._text(name) else None
+
+    def flag(self, name: str, default: bool) -> bool:
+        words = dict.fromkeys(("true", "yes", "on", "1"), True)
+        words |= dict.fromkeys(("false", "no", "off", "0"), False)
+        return self.read(name, partial(one_of, words), "true or false", str(default))
+
+    def seconds(self, name: str, default: int, least: int, most: int) -> int:
+        def parse(text: str) -> int:
+            value = int(matching(r"[0-9]{1,9}", text))
+            if not least <= value <= most:
+                raise ValueError(f"{value} is out of range")
+            return value
+
+        return self.read(name, parse, f"whole seconds from {least} to {most}", str(default))
+
+    def _text(self, name: str) -> str:
+        # CloudFormation cannot leave a parameter out, so empty means unset.
+        text = trim(self.variables.get(name, ""))
+        in_quotes = re.fullmatch(r"""(["'])([^"']*)\1""", text)
+        return trim(in_quotes[2]) if in_quotes else text
+
+
+def items(text: str) -> list[str]:
+    items = re.findall(r"""[^\s,;"']+""", text)
+    if not items:
+        raise ValueError("the list is empty")
+    return items
+
+
+def matching(pattern: str, text: str) -> str:
+    if not re.fullmatch(pattern, text):
+        raise ValueError(f"found {text!r}")
+    return text
+
+
+def one_of(choices: Mapping[str, T], text: str) -> T:
+    if text.lower() not in choices:
+        raise ValueError(f"found {text!r}")
+    return choices[text.lower()]

@@ -1,0 +1,49 @@
+"""Asks AWS for what the first request will need, while the start-up is still importing.
+
+None of it depends on a token. What fails or comes late is left to the request that needs it.
+"""
+
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from token_exchange.aws.calls import AwsService, Clients
+from token_exchange.aws.resources import Resources
+from token_exchange.aws.table import Table
+from token_exchange.core.deadline import in_background
+from token_exchange.core.errors import Reason
+from token_exchange.keys.items import key_items
+
+if TYPE_CHECKING:
+    from token_exchange.service import Service
+
+MAX_WAIT_SECONDS = 0.15
+MAX_PRELOADED_KEYS = 16
+
+
+class HeadStart:
+    def __init__(self, resources: Resources, clients: Clients) -> None:
+        dynamodb, kms = (
+            AwsService(clients(name), Reason.STORAGE_UNAVAILABLE, report_failure=lambda _: None)
+            for name in ("dynamodb", "kms")
+        )
+        table = Table(dynamodb, resources.table_name)
+        stored = islice(key_items(table, MAX_PRELOADED_KEYS), MAX_PRELOADED_KEYS)
+        self._haiilo_keys = in_background(lambda: list(stored))
+        self._ping = in_background(table.ping)  # An exchange reads over two connections at once.
+        self._own_keys = {
+            key_id: in_background(partial(kms.call, "get_public_key", KeyId=key_id))
+            for key_id in (resources.signing_key_id, *resources.published_key_ids)
+        }
+
+    def hand_over(self, service: "Service") -> None:
+        calls: list[Future[Any]] = [self._haiilo_keys, self._ping, *self._own_keys.values()]
+        wait(calls, MAX_WAIT_SECONDS)
+        # Whatever AWS has answered, it must not stop the start.
+        with suppress(Exception):
+            service.key_renewal.preload(self._haiilo_keys.result(0))
+        for key_id, reply in self._own_keys.items():
+            with suppress(Exception):
+                service.signing_keys.adopt(key_id, reply.result(0))
