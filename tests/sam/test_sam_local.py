@@ -70,3 +70,13 @@ def test_a_signed_event_succeeds_in_sam_local_invoke(checkout):
     )
 
     assert json.loads(output.splitlines()[-1])["statusCode"] == 200
+
+
+def test_with_no_list_of_origins_the_function_answers_a_sandboxed_page(tmp_path):
+    port, asking = free_port(), {"Origin": "null", "Access-Control-Request-Method": "POST"}
+    folder = copy_checkout(tmp_path, ".aws-sam/build")
+
+    with serving("sam-local", "--port", port, "--playground-port", 0, "--", *FLAGS, cwd=folder):
+        reply = fetch(f"http://127.0.0.1:{port}/auth/init", method="OPTIONS", headers=asking)
+
+    assert (reply.status, reply.headers["access-control-allow-origin"]) == (200, "*")

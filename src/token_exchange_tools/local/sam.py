@@ -14,9 +14,11 @@ from pathlib import Path
 from token_exchange_tools.errors import ToolError
 from token_exchange_tools.local.emulator import wait_for_port
 from token_exchange_tools.local.surroundings import Surroundings, running_surroundings
+from token_exchange_tools.local.template import parse_template
 from token_exchange_tools.web import LOOPBACK, WebReply, WebServer
 
 ENV_FILE = Path(".local/env.json")  # samconfig.toml names it too.
+_BUILT = Path(".aws-sam/build/template.yaml")
 HOST_NAME = "host.docker.internal"
 _NO_DOCKER = (
     "sam local needs Docker, which is not running here; "
@@ -55,12 +57,24 @@ def _docker(*arguments: str) -> str:
     return result.stdout.strip()
 
 
+def _with_cors_decided(origins: Sequence[str]) -> Path:
+    """SAM CLI cannot resolve an If that may give AWS::NoValue, and would then allow no origin."""
+    template = parse_template(_BUILT)
+    api = template["Resources"]["Api"]["Properties"]
+    _, cors, _ = api.pop("CorsConfiguration")["Fn::If"]
+    if origins:
+        api["CorsConfiguration"] = cors | {"AllowOrigins": list(origins)}
+    copy = _BUILT.with_name("sam-local.json")  # Beside it, for its relative paths.
+    copy.write_text(json.dumps(template))
+    return copy
+
+
 @contextmanager
 def running_sam_local(
     port: int, origins: Sequence[str], flags: Sequence[str]
 ) -> Iterator[SamLocal]:
     address = address_for_containers()
-    if not (shutil.which("sam") and Path(".aws-sam/build/template.yaml").exists()):
+    if not (shutil.which("sam") and _BUILT.exists()):
         raise ToolError("This needs SAM CLI and a build. In the checkout, run: make sam-local")
     # Otherwise another program on this port would pass for SAM.
     WebServer(lambda _: WebReply(503), port).server_close()
@@ -73,8 +87,8 @@ def running_sam_local(
         ENV_FILE.write_text(json.dumps({"Function": variables}, indent=2))
 
         command = ["sam", "local", "start-api", "--port", str(port), *flags]
-        if origins:
-            command += ["--parameter-overrides", f"PluginOrigins={','.join(origins)}"]
+        command += ["--template", str(_with_cors_decided(origins))]
+        command += ["--config-file", str(Path("samconfig.toml").absolute())]
         # Detached, so that Ctrl-C reaches it only once: a second would cut its clean-up short.
         process = subprocess.Popen(
             command, env=surroundings.emulator.process_environment(), start_new_session=True
