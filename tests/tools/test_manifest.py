@@ -64,6 +64,7 @@ def test_the_example_and_a_full_manifest_are_sound(check, encoding):
             "warning entryPoints[0].url is plain",
         ),
         ({"config": [field("a", type="password")]}, "every viewer can read"),
+        ({"config": [field("pairing_code")]}, "did you mean 'pairingCode'?"),
         ({"Context": []}, "warning Context is no known field; did you mean 'context'?"),
     ],
 )

@@ -6,7 +6,7 @@ What they state is an error. What is inferred or unknown is a warning.
 import re
 from typing import Any
 
-from token_exchange.haiilo.messages import EventKind
+from token_exchange.haiilo.messages import PAIRING_FIELD, EventKind
 from token_exchange_tools.manifest.findings import (
     Finding,
     Findings,
@@ -94,6 +94,16 @@ def _context_name(value: Any, where: str) -> Findings:
         yield warning(where, f"asks for {value!r}, which Haiilo is not known to send{hint}")
 
 
+def _field_key(value: Any, where: str) -> Findings:
+    yield from _text(value, where)
+    if (
+        isinstance(value, str)
+        and value != PAIRING_FIELD
+        and (hint := did_you_mean(value, [PAIRING_FIELD]))
+    ):
+        yield warning(where, f"is {value!r}, which is not the field for pairing{hint}")
+
+
 def _field_type(value: Any, where: str) -> Findings:
     yield from _text(value, where)
     if value in ("password", "secret"):
@@ -117,7 +127,7 @@ def _entry_points(value: Any, where: str) -> Findings:
 _option = object_of({"value": anything, "label": _translations}, {"description": _translations})
 _config = list_of(
     object_of(
-        {"key": _text, "type": _field_type, "label": _translations},
+        {"key": _field_key, "type": _field_type, "label": _translations},
         {
             "description": _translations,
             "placeholder": _translations,
