@@ -1,11 +1,14 @@
 """What `sam build` leaves behind."""
 
 import json
+import os
 import re
 import sys
+from pathlib import Path
 
-from tests.support.commands import BUILT_FUNCTION, ROOT, python313, run
+from tests.support.commands import BUILT_FUNCTION, ROOT, copy_checkout, python313, run
 from tests.support.world import JSON, SCHEDULE, event_for, token_body, verify_with_joserfc
+from token_exchange_tools.local.template import load_template
 from token_exchange_tools.simulator.haiilo import USER_ID
 
 RUN_EVENTS = """
@@ -82,3 +85,24 @@ for service in sys.argv[1:]:  # Making a client sends nothing.
     )
 
     assert urls.split() == [f"https://{service}.eu-central-1.amazonaws.com" for service in services]
+
+
+def test_it_builds_as_a_nested_application_of_the_users_own_template(emulator, tmp_path):
+    copy_checkout(tmp_path / "haiilo-token-exchange", "examples/plugin/api")
+    text = (ROOT / "examples/nested/template.yaml").read_text()
+    text = text.replace("../../", "haiilo-token-exchange/").replace(
+        "../", "haiilo-token-exchange/examples/"
+    )
+    (tmp_path / "template.yaml").write_text(text)
+    path = os.pathsep.join([str(Path(python313()).parent), os.environ["PATH"]])
+
+    run("sam", "build", cwd=tmp_path, env=emulator.process_environment() | {"PATH": path})
+
+    built = tmp_path / ".aws-sam/build"
+    assert (
+        built / "TokenExchange/Function/token_exchange/__pycache__/app.cpython-313.pyc"
+    ).exists()
+    assert (built / "Api/Hello/app.py").exists()
+    assert (
+        set(re.findall(r"TokenExchange\.Outputs\.(\w+)", text)) <= load_template()["Outputs"].keys()
+    )

@@ -10,7 +10,7 @@ from tests.support.commands import COMMAND, copy_checkout, run
 from tests.support.keys import jwk_of
 from tests.support.world import JSON, event_for, rsa_key, token_body, verify_with_joserfc
 from token_exchange_tools.local.emulator import PATIENT
-from token_exchange_tools.simulator.haiilo import TENANT_ID, SimulatedHaiilo
+from token_exchange_tools.simulator.haiilo import TENANT_ID, TENANT_URL, SimulatedHaiilo
 
 
 class Stack:
@@ -21,8 +21,6 @@ class Stack:
         self.haiilo = SimulatedHaiilo(rsa_key(), jku=None)
         self._emulator, self._checkout = emulator, checkout
         self.deploy(
-            AllowedIssuers="https://*.haiilo.app",
-            PluginOrigins="https://plugin.example.com,http://localhost:5173",
             PinnedKeysFile="config/pins.json",
         )
 
@@ -72,6 +70,15 @@ def checkout(tmp_path_factory, emulator):
 @pytest.fixture
 def stack(emulator, checkout):
     stack = Stack(emulator, checkout)
+    # The README's steps.
+    stack.invoke(
+        "POST",
+        "/lifecycle/install",
+        f"token={stack.haiilo.token('install')}".encode(),
+        expect=(400,),
+    )
+    assert TENANT_URL in stack.run(*COMMAND, "tenants", "waiting", "--stack", stack.name)
+    stack.run(*COMMAND, "tenants", "allow", TENANT_URL, "--stack", stack.name)
     stack.post("/lifecycle/install", "install")
     yield stack
     # The emulator runs each function in a process, which ends with its stack.
@@ -85,6 +92,7 @@ def test_an_installation_survives_an_update_and_the_stacks_deletion(stack):
     stack.deploy(
         *("--config-env", "prod", "--no-confirm-changeset"),
         TokenAudience="polls",
+        PluginOrigins="https://plugin.example.com,http://localhost:5173",
         ApiAccess="true",
         EventBusName="default",
         Dashboard="true",

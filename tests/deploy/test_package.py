@@ -1,8 +1,11 @@
 """The command, installed far from the checkout."""
 
 import json
+import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -11,11 +14,16 @@ from tests.support.commands import ROOT, copy_checkout, run
 NAME = "haiilo-token-exchange"
 
 
+@pytest.fixture(autouse=True)
+def cache_of_its_own(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
 @pytest.fixture
 def install(tmp_path):
-    def install(requirement):
+    def install(*requirements):
         run(sys.executable, "-m", "venv", tmp_path / "venv")
-        run(tmp_path / "venv/bin/pip", "install", "--quiet", "--no-compile", requirement)
+        run(tmp_path / "venv/bin/pip", "install", "--quiet", "--no-compile", *requirements)
         return tmp_path / "venv/bin/token-exchange"
 
     return install
@@ -34,10 +42,25 @@ def test_from_a_wheel(install, tmp_path):
     assert demo_passes(install(f"{wheel}[tools]"), tmp_path)
 
 
-def test_from_a_git_url(install, tmp_path):
+def test_the_fixtures_work_beside_the_boto3_that_is_deployed(install, tmp_path):
+    [boto3] = re.findall(r"^boto3==\S+", (ROOT / "src/requirements.txt").read_text(), re.M)
+    tools = f"{copy_checkout(tmp_path / 'checkout')}[tools]"
+    python = install(boto3, "pytest", tools).with_name("python")
+    (project := tmp_path / "project").mkdir()
+    shutil.copy(ROOT / "examples/backend/test_with_real_tokens.py", project)
+
+    assert "2 passed" in run(python, "-m", "pytest", "-q", cwd=project)
+    assert "No broken requirements" in run(python, "-m", "pip", "check")
+    assert boto3 in run(python, "-m", "pip", "freeze").split()
+
+
+def test_from_a_git_url_with_pip_and_with_uvx(install, tmp_path):
     repository = copy_checkout(tmp_path / "repository")
     git = ["git", "-C", repository, "-c", "user.name=test", "-c", "user.email=test@example.com"]
     for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "--message", "Test"]):
         run(*git, *arguments)
+    requirement = f"{NAME}[tools] @ git+file://localhost{repository}"
 
-    assert demo_passes(install(f"{NAME}[tools] @ git+file://localhost{repository}"), tmp_path)
+    assert demo_passes(install(requirement), tmp_path)
+    uvx = [Path(sys.executable).with_name("uvx"), "--python", sys.executable, "--from", requirement]
+    assert json.loads(run(*uvx, "token-exchange", "demo", "--json", cwd=tmp_path))["ok"]
