@@ -269,6 +269,20 @@ def test_the_access_log_needs_no_shared_policy_keeps_its_past_and_explains_error
     assert "$context.integrationErrorMessage" in json.loads(settings["Format"]).values()
 
 
+@pytest.mark.parametrize(
+    ("parameters", "state"),
+    [
+        ({}, "ENABLED"),
+        ({"KeepWarm": "false"}, "DISABLED"),
+        ({"KeepWarm": "false", "EventBusName": "a"}, "ENABLED"),
+    ],
+)
+def test_the_schedule_ticks_unless_nothing_needs_it(parameters, state):
+    schedule = properties_of("Function")["Events"]["PublishPending"]["Properties"]
+
+    assert resolve(schedule, **parameters) == {"Schedule": "rate(1 minute)", "State": state}
+
+
 def test_the_bus_has_to_take_a_rule():
     rule = resolve(RESOURCES["EventBusExists"], EventBusName="mine")
 

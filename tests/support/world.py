@@ -129,12 +129,12 @@ class World:
 
 
 class Instance:
-    def __init__(self, world, settings):
+    def __init__(self, world, settings, clients=None):
         self.world = world
         self.log = io.StringIO()
         audit = Audit(f"test-{secrets.token_hex(8)}", self.log)
-        clients = Emulator(world.aws.url).client
-        self.service = build_service(load_settings(settings), clients, audit, world.clock)
+        self.clients = clients or Emulator(world.aws.url).client
+        self.service = build_service(load_settings(settings), self.clients, audit, world.clock)
 
     def handler(self, event):
         return handle(self.service, event)

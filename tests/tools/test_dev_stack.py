@@ -5,6 +5,7 @@ import shlex
 import shutil
 from base64 import b64decode
 from dataclasses import dataclass
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
@@ -13,6 +14,7 @@ import urllib3
 from tests.support.commands import cli_json, run, run_cli, serving
 from tests.support.world import verify_with_joserfc
 from token_exchange_tools.local.gateway import Gateway
+from token_exchange_tools.operations import doctor
 from token_exchange_tools.simulator.haiilo import FIXTURE_TENANT_ID, FIXTURE_TENANT_URL
 from token_exchange_tools.web import WebReply, WebServer, fetch
 
@@ -144,6 +146,15 @@ def test_doctor_tells_whether_a_sandboxed_page_gets_through(dev, world):
         assert "sandbox included" in str(cli_json("doctor", server.url, "--origin", "null"))
 
     assert "Clear PluginOrigins" in run_cli("doctor", dev.url, "--origin", "null").output
+
+
+def test_doctor_fails_what_the_authorizer_would_not_wait_for(dev, monkeypatch):
+    clock = SimpleNamespace(monotonic=iter([0, 1.5, 0, 0.2, 0, 1.6]).__next__)
+    monkeypatch.setattr(doctor, "time", clock)
+
+    failed = [step for step in doctor.examine(dev.url, []) if not step.ok]
+
+    assert [(step.name, step.detail[:8]) for step in failed] == [("JWKS", "1,600 ms")]
 
 
 def test_doctor_fails_a_server_that_says_yes_to_everything():

@@ -1,0 +1,111 @@
+"""The schedule's tick. tenants/test_outbox.py has its publishing."""
+
+import pytest
+
+from tests.support.aws_proxy import denied
+from tests.support.world import SCHEDULE, rsa_key
+from token_exchange_tools.simulator.key_host import KEY_PATH
+from token_exchange_tools.web import WebReply
+
+HOUR, DAY = 3600, 86_400
+
+
+def tick_for(world, seconds, every=6 * HOUR):
+    ticker = world.start()
+    for _ in range(seconds // every):
+        world.clock.advance(every)
+        ticker.handler(SCHEDULE)
+    return ticker
+
+
+def downloads(world):
+    return len(world.key_host.requests)
+
+
+def test_with_nothing_to_do_it_logs_signs_and_writes_nothing(function, world):
+    world.aws.calls.clear()
+
+    ticker = tick_for(world, 60, every=60)
+
+    assert sorted(world.aws.names) == ["dynamodb:GetItem", "dynamodb:Query", "kms:GetPublicKey"]
+    assert (ticker.log.getvalue(), downloads(world)) == ("", 1)
+
+
+def test_a_key_is_renewed_before_any_user_has_to_wait(function, world):
+    tick_for(world, 3299, every=3299)
+    assert downloads(world) == 1
+    ticker = tick_for(world, 1, every=1)
+    assert downloads(world) == 2
+
+    world.clock.advance(3599)
+
+    for instance, source in ((ticker, "memory"), (function, "table")):
+        assert instance.exchange().verdict == "200"
+        assert instance.last_attempt()["key_source"] == source
+
+
+def test_after_a_quiet_weekend_an_outage_locks_nobody_out(function, world):
+    tick_for(world, 3 * DAY)
+    world.key_host.paths[KEY_PATH] = lambda _: WebReply(500)
+
+    ticker = tick_for(world, 6 * HOUR)
+
+    assert ticker.last_metrics() == {"KeyHostDown"}
+    assert "was not renewed: it answered HTTP 500" in ticker.log.getvalue()
+    assert world.start().exchange().verdict == "200"
+
+
+def test_a_key_that_nobody_uses_expires(function, world):
+    tick_for(world, 9 * DAY)
+    renewals = downloads(world)
+
+    tick_for(world, DAY)
+
+    [item] = world.items("keys")
+    assert (downloads(world), int(item["expires_at"]["N"]) < world.clock.now) == (renewals, True)
+
+
+def test_a_use_on_any_instance_keeps_it_and_is_noted_once_a_day(function, world):
+    tick_for(world, 5 * DAY)
+    world.aws.calls.clear()
+    assert function.exchange().verdict == function.exchange().verdict == "200"
+    assert world.aws.names.count("dynamodb:PutItem") == 2 + 1
+
+    tick_for(world, 5 * DAY)
+
+    assert int(world.items("keys")[0]["fetched_at"]["N"]) == world.clock.now
+
+
+def test_noting_a_use_does_not_bring_a_forgotten_key_back(function, world):
+    ticker = tick_for(world, 2 * DAY)
+    ticker.service.key_store.forget(world.haiilo.jku)
+
+    assert ticker.exchange().verdict == "200"
+    assert world.items("keys") == []
+
+
+@pytest.mark.parametrize("change", ["withdrawn", "replaced"])
+def test_a_withdrawn_key_still_ends(function, world, change):
+    world.key_host.paths.clear()
+    if change == "replaced":
+        world.key_host.publish(rsa_key("next").public_key())
+
+    ticker = tick_for(world, HOUR, every=HOUR)
+
+    world.key_host.paths[KEY_PATH] = lambda _: WebReply(500)
+    assert 200 not in (ticker.exchange().status, world.start().exchange().status)
+    assert (ticker.exchange(key=rsa_key("next")).status == 200) is (change == "replaced")
+
+
+def test_a_host_that_is_off_the_whitelist_is_not_asked(function, world, foreign_host):
+    world.clock.advance(HOUR)
+
+    world.start(JKU_HOSTS=foreign_host.origin).handler(SCHEDULE)
+
+    assert downloads(world) == 1
+
+
+def test_an_outage_does_not_fail_the_tick(world):
+    world.aws.inject("", denied)
+
+    assert world.start().handler(SCHEDULE) == {"published": 0}
