@@ -23,7 +23,7 @@ dev: .venv/dev  ## Keep the service and the playground running; ARGS=--help
 	@$(BIN)/token-exchange dev $(ARGS)
 
 test: .venv/dev  ## The tests that need only Python
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup --cov
+	$(BIN)/pytest -q -n 4 --dist loadgroup
 
 sam-local: docker .venv/dev $(BUILT)  ## Run the built function in `sam local start-api`
 	@$(BIN)/token-exchange sam-local $(ARGS) -- $(SAM_LOCAL_FLAGS)
@@ -50,13 +50,14 @@ lint: .venv/dev .venv-sam/ready  ## ruff, mypy, the layers and sam validate
 	$(BIN)/lint-imports --no-cache
 	$(SAM) validate --lint --region eu-central-1
 	$(SAM) validate --lint --region eu-central-1 --template examples/plugin/api/template.yaml
+	$(SAM) validate --lint --region eu-central-1 --template examples/nested/template.yaml
 
 bench: .venv/dev $(BUILT) .aws-sam/baseline/template.yaml examples/backend/node_modules benchmarks/peer/node_modules  ## Benchmarks; PARTS=baseline runs one
 	npm --prefix benchmarks/peer run --silent build
 	$(BIN)/python -m benchmarks $(PARTS)
 
-mutate: .venv/extra  ## Mutation run over verification, whitelist and lifecycle
-	$(BIN)/mutmut run
+mutate: .venv/extra  ## Mutation run over the checks; ONLY='*.pairing.*' narrows it
+	set -f; $(BIN)/mutmut run $(ONLY)
 	$(BIN)/mutmut results
 
 # MiniStack pins an old botocore. The override lets tests run on the one that is deployed.
