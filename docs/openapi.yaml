@@ -179,7 +179,7 @@ components:
             required: [code, message]
             properties: { code: { const: 100 }, message: { const: ok } }
     Metadata:
-      description: Its issuer equals the tokens' iss.
+      description: Its issuer is the service's URL, and the iss of backend tokens.
       content:
         application/json:
           schema: { type: object, required: [issuer, jwks_uri, token_endpoint] }
@@ -213,7 +213,9 @@ components:
         error: { type: string, description: An OAuth error code. }
         error_description: { type: string, description: What to fix. The wording may change. }
         request_id: { type: string }
-        code: { const: 101, description: On lifecycle routes only. }
+        code:
+          enum: [101, 400, 401, 402, 500]
+          description: On lifecycle routes only. A form is refused with status 400 and Haiilo's codes, JSON with 101.
         message: { type: string, description: On lifecycle routes only. }
         reason:
           enum:
