@@ -138,6 +138,18 @@ def test_a_preloaded_key_needs_no_host_until_it_is_forgotten(world, env):
     assert world.start_open().exchange().verdict == "401 key_not_found"
 
 
+def test_adding_a_key_needs_the_pins_only_for_a_pinned_host(world, env, foreign_host, tmp_path):
+    pins, url = tmp_path / "pins.json", foreign_host.publish(rsa_key("other").public_key())
+    pins.write_text(json.dumps({"issuer": "a.example", "hosts": [foreign_host.origin]}))
+
+    cli_json(
+        "keys", "add", world.haiilo.jku, env=env | {"PINNED_KEYS_FILE": "config/not-here.json"}
+    )
+    cli_json("keys", "add", url, env=env | {"PINNED_KEYS_FILE": str(pins)})
+
+    assert len(world.items("keys")) == 2
+
+
 def test_mistakes_are_named_and_change_nothing(world, env, foreign_host):
     for arguments, message in [
         (["tenants", "add", "t", "https://other.example"], "ALLOWED_ISSUERS"),

@@ -6,7 +6,7 @@ import click
 
 from token_exchange_tools.cli.output import as_time, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
-from token_exchange_tools.operations.deployment import FILE_SETTINGS, Deployment
+from token_exchange_tools.operations.deployment import Deployment
 from token_exchange_tools.operations.keys import StoredKey, add_key, forget_key, list_keys
 
 
@@ -27,7 +27,7 @@ def list_(deployment: Deployment, as_json: bool) -> None:
 @on_a_stack
 def add(deployment: Deployment, url: str, as_json: bool) -> None:
     """Download a key from a whitelisted host into the table."""
-    _report([add_key(deployment.service(FILE_SETTINGS), url.strip())], as_json)
+    _report([add_key(deployment, url.strip())], as_json)
 
 
 @keys.command()

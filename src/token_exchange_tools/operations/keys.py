@@ -3,12 +3,14 @@
 import time
 from dataclasses import dataclass
 
+from token_exchange.core.errors import Refusal
 from token_exchange.keys.download import HostDown
 from token_exchange.keys.store import KeyTimes, KnownKeys
 from token_exchange.keys.whitelist import check_jku
 from token_exchange.service import Service
 from token_exchange.tokens.signing_keys import thumbprint
 from token_exchange_tools.errors import ToolError
+from token_exchange_tools.operations.deployment import FILE_SETTINGS, Deployment
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,12 @@ def list_keys(service: Service) -> list[StoredKey]:
     return [_describe(url, known, times) for url, known in service.key_store.all()]
 
 
-def add_key(service: Service, url: str) -> StoredKey:
-    trusted = check_jku(url, service.settings.key_trust.all_hosts)
+def add_key(deployment: Deployment, url: str) -> StoredKey:
+    service = deployment.service(("JKU_CA_BUNDLE", "KEY_CHAIN_ROOTS"))
+    try:
+        trusted = check_jku(url, service.settings.key_trust.common_hosts)
+    except Refusal:  # Only now are the pins needed, and with them the checkout.
+        trusted = check_jku(url, deployment.service(FILE_SETTINGS).settings.key_trust.all_hosts)
     try:
         known = service.key_cache.add(trusted)
     except HostDown as error:
