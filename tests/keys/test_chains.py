@@ -1,3 +1,4 @@
+from base64 import b64decode, b64encode
 from datetime import UTC, datetime
 
 import jwt
@@ -71,7 +72,14 @@ def test_a_chain_to_a_root_is_trusted_from_the_host_and_from_the_table(world, is
     assert start().exchange(key=rsa_key("other")).status == 401
 
 
+def with_an_unknown_kind_of_key(pem):
+    rsa_encryption = bytes.fromhex("2a864886f70d010101")
+    der = b64decode(bare(pem)).replace(rsa_encryption, rsa_encryption[:-1] + b"\x63")
+    return {"x5c": [b64encode(der).decode()]}
+
+
 BAD = {
+    "is for another": lambda issue: jwk_of() | with_an_unknown_kind_of_key(issue("haiilo", "root")),
     "no certificate chain": lambda issue: jwk_of(),
     "which KEY_CHAIN_ROOTS asks": lambda issue: issue("other", "root") + pem_of(),
     "for another key": lambda issue: jwk_of() | x5c(issue("other", "root")),
@@ -124,6 +132,7 @@ def test_no_cache_holds_a_key_past_its_chains_end(world, issue, start, ending):
 
     world.clock.advance(1)
     assert warm.exchange().verdict == "401 key_not_trusted"
+    assert "chain that has expired" in warm.exchange().description
     world.clock.advance(1)
     assert cold.exchange().verdict == "401 key_not_trusted"
 

@@ -4,6 +4,7 @@ from itertools import count
 
 import pytest
 
+from tests.support.aws_proxy import denied
 from tests.support.world import rsa_key
 from token_exchange.keys.ration import Ration
 from token_exchange_tools.simulator.haiilo import TENANT_ID
@@ -67,6 +68,13 @@ def test_the_reserve_is_for_an_installed_tenant_at_its_own_address(function, wor
         forge(function, TENANT_ID, tenant_url=url)
 
     assert len(world.key_host.requests) == downloads
+
+
+def test_with_the_table_down_there_is_no_reserve(function, world):
+    flood(function, 20)
+    world.aws.inject("dynamodb:", denied)
+
+    assert function.exchange(**new_key(world)).verdict == "503 key_unavailable"
 
 
 def test_the_reply_does_not_tell_who_is_installed(function):

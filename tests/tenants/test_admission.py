@@ -59,6 +59,14 @@ def test_an_address_waits_once_and_for_two_weeks(function, world):
     assert waiting(world) == []
 
 
+def test_every_address_waits_and_the_latest_comes_first(function, world):
+    for url in ("https://first.example", OWN_DOMAIN):
+        function.event("install", tenant_url=url)
+        world.clock.advance(1)
+
+    assert waiting(world) == [OWN_DOMAIN, "https://first.example"]
+
+
 def test_the_refusal_does_not_depend_on_the_waiting_list(function, world):
     world.aws.inject("dynamodb:PutItem", denied)
 

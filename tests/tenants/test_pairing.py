@@ -1,3 +1,5 @@
+import hashlib
+
 import pytest
 
 from tests.support.aws_proxy import denied
@@ -36,6 +38,21 @@ def test_every_exchange_is_checked_while_the_tenant_is_remembered(function, worl
     world.aws.calls.clear()
     assert login(function, f" {code.upper()}\n") == "200"
     assert sorted(world.aws.names) == ["dynamodb:PutItem", "kms:Sign"]
+
+
+def test_128_bits_are_stored_as_their_sha_256(world):
+    code = new_code(world)
+
+    [stored] = world.items("issuer#")[0]["codes"]["L"]
+    assert len(bytes.fromhex(code)) == 16
+    assert stored["M"]["digest"] == {"S": hashlib.sha256(code.encode()).hexdigest()}
+
+
+def test_the_refusal_tells_a_missing_code_from_a_wrong_one(function, world):
+    new_code(world)
+
+    for code, cause in [(None, "has no"), ("", "has no"), ("x", "is wrong")]:
+        assert cause in function.exchange({"cfg.pairingCode": code}).description
 
 
 def test_a_code_is_good_for_its_own_tenant_only(world):
