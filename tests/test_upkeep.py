@@ -76,6 +76,16 @@ def test_a_use_on_any_instance_keeps_it_and_is_noted_once_a_day(function, world)
     assert int(world.items("keys")[0]["fetched_at"]["N"]) == world.clock.now
 
 
+@pytest.mark.parametrize("source", ["memory", "table"])
+def test_a_single_login_is_a_use(function, world, source):
+    instance = {"memory": tick_for(world, 2 * DAY), "table": function}[source]
+
+    instance.exchange()
+
+    assert instance.last_attempt()["key_source"] == source
+    assert int(world.items("keys")[0]["used_at"]["N"]) == world.clock.now
+
+
 def test_noting_a_use_does_not_bring_a_forgotten_key_back(function, world):
     ticker = tick_for(world, 2 * DAY)
     ticker.service.key_store.forget(world.haiilo.jku)

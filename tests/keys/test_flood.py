@@ -70,6 +70,15 @@ def test_the_reserve_is_for_an_installed_tenant_at_its_own_address(function, wor
     assert len(world.key_host.requests) == downloads
 
 
+def test_a_known_url_is_never_rationed(function, world):
+    world.clock.advance(3600)
+    flood(function, 20)
+
+    assert (
+        function.exchange(key=rsa_key("forger"), tenant_id="made-up").verdict == "401 bad_signature"
+    )
+
+
 def test_with_the_table_down_there_is_no_reserve(function, world):
     flood(function, 20)
     world.aws.inject("dynamodb:", denied)
