@@ -1,4 +1,4 @@
-"""Fixtures for testing your own API with real backend tokens. docs/plugin-guide.md has an example.
+"""Fixtures for testing your own API with real backend tokens. docs/local.md has an example.
 
 pytest loads this file in every project that has the package, so it imports nothing of weight.
 """
