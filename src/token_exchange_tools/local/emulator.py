@@ -64,7 +64,7 @@ class Emulator:
 
     def create_table(self) -> str:
         table, name = properties_of("Table"), f"token-exchange-{secrets.token_hex(4)}"
-        dynamodb = self.client("dynamodb", PATIENT)
+        dynamodb = _patient_client(self, "dynamodb")
         shape = ("BillingMode", "AttributeDefinitions", "KeySchema")
         dynamodb.create_table(TableName=name, **{key: table[key] for key in shape})
         dynamodb.update_time_to_live(
@@ -73,11 +73,11 @@ class Emulator:
         return name
 
     def has_table(self, name: str) -> bool:
-        return name in self.client("dynamodb", PATIENT).list_tables()["TableNames"]
+        return name in _patient_client(self, "dynamodb").list_tables()["TableNames"]
 
     def create_key(self, logical_id: str = "SigningKeyA") -> str:
         key = properties_of(logical_id)
-        created = self.client("kms", PATIENT).create_key(
+        created = _patient_client(self, "kms").create_key(
             KeySpec=key["KeySpec"], KeyUsage=key["KeyUsage"]
         )
         return str(created["KeyMetadata"]["KeyId"])
@@ -85,6 +85,11 @@ class Emulator:
 
 # For setting up: the emulator loads each service at its first call.
 PATIENT = Config(read_timeout=60, retries={"total_max_attempts": 1})
+
+
+@cache  # Making a client takes longer than most calls.
+def _patient_client(emulator: Emulator, service: str) -> Any:
+    return emulator.client(service, PATIENT)
 
 
 @cache
