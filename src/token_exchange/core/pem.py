@@ -8,12 +8,14 @@ import re
 
 _BLOCK = re.compile(r"-{4,5} ?BEGIN ([A-Z0-9 ]{1,40}?) ?-{4,5}([^-]*)-{4,5} ?END \1 ?-{4,5}")
 # How the base64 of every certificate, and of every RSA key of a usable size, starts.
-_BARE = re.compile(r"MII[\sA-Za-z0-9+/]+=*\s*")
+_BARE = re.compile(r"MII[\sA-Za-z0-9+/]+=*")
+# Possessive, and from a run's start only: a key host must not be able to make this slow.
+_ESCAPED_LINE_BREAK = re.compile(r"(?<!\\)\\++[rn]")
 
 
 def pem_blocks(text: str) -> list[tuple[str, bytes]]:
     """Each block's label and DER. Base64 without boundaries has an empty label."""
-    text = re.sub(r"\\+[rn]", "\n", text)
+    text = _ESCAPED_LINE_BREAK.sub("\n", text)
     blocks = [("", text)] if _BARE.fullmatch(text.strip()) else _BLOCK.findall(text)
     if len(blocks) < len(re.findall(r"BEGIN [A-Z]", text)):
         raise ValueError("has a PEM block that is cut off, or whose dashes have been changed")
