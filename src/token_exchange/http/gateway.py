@@ -6,7 +6,6 @@ from typing import Any
 
 from token_exchange.core.audit import Attempt
 from token_exchange.core.errors import Outage, Reason, Refusal
-from token_exchange.http.body import is_form
 from token_exchange.http.replies import PREFLIGHT, Reply, refusal_reply
 from token_exchange.http.request import Request, read_request, request_id_of
 from token_exchange.http.routes import ROUTES
@@ -44,5 +43,4 @@ def _dispatch(service: Service, request: Request, attempt: Attempt) -> Reply:
 
 def _refuse(refusal: Refusal, request: Request | None, attempt: Attempt) -> Reply:
     attempt.end_with(refusal)
-    is_form_post = request is not None and request.method == "POST" and is_form(request)
-    return refusal_reply(refusal, attempt, is_form_post)
+    return refusal_reply(refusal, request, attempt)

@@ -8,7 +8,9 @@ from typing import Any
 from token_exchange.core.audit import Attempt
 from token_exchange.core.errors import Outage, Reason, Refusal
 from token_exchange.http import oauth
+from token_exchange.http.body import is_form
 from token_exchange.http.haiilo_replies import haiilo_fields
+from token_exchange.http.request import Request
 
 _OAUTH_ERRORS_BY_STATUS = {
     401: "invalid_token",
@@ -58,7 +60,7 @@ PREFLIGHT = Reply(
 )
 
 
-def refusal_reply(refusal: Refusal, attempt: Attempt, is_form_post: bool = False) -> Reply:
+def refusal_reply(refusal: Refusal, request: Request | None, attempt: Attempt) -> Reply:
     path = attempt.route or ""
     status = refusal.status
     error = _OAUTH_ERRORS.get(
@@ -72,7 +74,7 @@ def refusal_reply(refusal: Refusal, attempt: Attempt, is_form_post: bool = False
         "reason": refusal.reason,
         "request_id": attempt.request_id,
     }
-    if path.startswith("/lifecycle/") and is_form_post:
+    if path.startswith("/lifecycle/") and request and request.method == "POST" and is_form(request):
         body |= haiilo_fields(refusal, attempt)
         # Haiilo specifies 400 alone. But that is a final no, which an outage must not be.
         status = status if isinstance(refusal, Outage) else 400

@@ -43,7 +43,7 @@ class KeySet:
             for skipped in self.skipped
             if skipped.rsa and token.is_signed_by([PublicKey(skipped.rsa, None)])
         ]
-        if token.is_signed_by(self.keys):
+        if token.is_signed_by([key for key in self.keys if key.trusted_until < math.inf]):
             problems.append("has a certificate chain that has expired")
         if not problems:
             return None
