@@ -23,6 +23,10 @@ def trim(text: str) -> str:
     return text.strip().strip(BYTE_ORDER_MARK).strip()
 
 
+def looks_like_json(text: str) -> bool:
+    return text.lstrip().startswith(("{", "[", '"'))
+
+
 def parse_json(text: str, *, line_breaks: bool = False) -> Any:
     """`line_breaks` allows them inside a string, where pasting puts them."""
     try:

@@ -12,12 +12,11 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from token_exchange.core.errors import Reason, Refusal
-from token_exchange.core.text import decode_text, parse_json, trim
+from token_exchange.core.text import decode_text, looks_like_json, parse_json, trim
 from token_exchange.http.request import Request
 
 MAX_BODY_BYTES = 256 * 1024
 _MAX_FORM_FIELDS = 1000
-_JSON_STARTS = ("{", "[", '"')
 _ONE_BYTE_CHARSET = re.compile(r"charset=\W?(iso-8859-|latin|windows-125|cp125)", re.IGNORECASE)
 
 
@@ -60,7 +59,7 @@ def is_form(request: Request) -> bool:
         text = _body_text(_body_bytes(request), request)
     except (ValueError, Refusal):
         return is_called_a_form
-    return not text.startswith(_JSON_STARTS) and (is_called_a_form or "token=" in text)
+    return not looks_like_json(text) and (is_called_a_form or "token=" in text)
 
 
 def _body_bytes(request: Request) -> bytes:
@@ -88,7 +87,7 @@ def _body_text(data: bytes, request: Request) -> str:
 
 
 def _pairs(text: str) -> Iterable[tuple[str, Any]]:
-    if text.startswith(_JSON_STARTS):
+    if looks_like_json(text):
         document = parse_json(text)
         if not isinstance(document, dict):
             raise ValueError("is JSON, but not an object")

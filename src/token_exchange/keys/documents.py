@@ -17,7 +17,7 @@ from jwt.utils import from_base64url_uint
 from token_exchange.core.errors import quoted
 from token_exchange.core.jws import ALGORITHMS
 from token_exchange.core.pem import from_base64, pem_blocks
-from token_exchange.core.text import decode_text, parse_json
+from token_exchange.core.text import decode_text, looks_like_json, parse_json
 from token_exchange.keys.key_set import Key, KeySet, Skipped
 
 MAX_DOCUMENT_BYTES = 64 * 1024
@@ -39,7 +39,7 @@ def parse_key_document(data: bytes) -> KeySet:
 def keys_in(document: object) -> KeySet:
     """The keys of a document that is text, or JSON that was already parsed."""
     match document:
-        case str() if document.lstrip().startswith(("{", "[", '"')):
+        case str() if looks_like_json(document):
             return keys_in(parse_json(document))
         case str():
             return KeySet(_from_pem(document))
