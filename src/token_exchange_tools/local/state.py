@@ -63,10 +63,12 @@ class StateFolder:
 
     def running(self) -> RunningStack | None:
         found = self._read("running.json")
-        stack = RunningStack(**found) if found else None
-        urls = (stack.url, stack.emulator_url) if stack else ()
+        if not found:
+            return None
+        stack = RunningStack(**found)
+        ports = (urlsplit(url).port or 0 for url in (stack.url, stack.emulator_url))
         # The file outlasts a `dev` that was killed.
-        return stack if all(is_listening(LOOPBACK, urlsplit(u).port or 0) for u in urls) else None
+        return stack if all(is_listening(LOOPBACK, port) for port in ports) else None
 
     @contextmanager
     def announcing(self, stack: RunningStack) -> Iterator[None]:
