@@ -6,7 +6,7 @@ from tests.support.aws_proxy import denied
 from tests.support.world import event_for
 from tests.test_settings import run_handler
 from token_exchange import head_start
-from token_exchange_tools.web import WebReply
+from token_exchange_tools.common.web import WebReply
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import re
 from urllib.parse import unquote
 
 from token_exchange.core.text import trim
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
 
 _PART = r"[A-Za-z0-9_-]"
 _SIGNED = rf"(?<!\.)eyJ{_PART}*=*\.{_PART}+=*\."  # eyJ is how {" starts in base64.

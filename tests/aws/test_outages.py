@@ -7,7 +7,7 @@ from tests.support.aws_proxy import applied_but_denied, denied, lose_reply, serv
 from token_exchange.aws.table import Write
 from token_exchange.core.deadline import finish_within, time_limit
 from token_exchange.core.errors import Outage
-from token_exchange_tools.web import WebReply
+from token_exchange_tools.common.web import WebReply
 
 
 def test_of_many_instances_racing_with_one_token_exactly_one_wins(function, world):

@@ -8,9 +8,9 @@ import sys
 from pathlib import Path
 
 from tests.support.commands import ROOT, run, serving
+from token_exchange_tools.common.web import fetch
 from token_exchange_tools.local.emulator import free_port
 from token_exchange_tools.simulator.haiilo import USER_ID
-from token_exchange_tools.web import fetch
 
 
 def test_its_own_tests_pass_in_a_project_of_its_own(example, tmp_path):

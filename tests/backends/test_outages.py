@@ -4,8 +4,8 @@ import threading
 
 import pytest
 
+from token_exchange_tools.common.web import WebReply
 from token_exchange_tools.simulator.haiilo import USER_ID
-from token_exchange_tools.web import WebReply
 
 MINUTE, YEAR = 60, 365 * 86_400
 DROPPED_CONNECTION = []

@@ -9,9 +9,9 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.commands import ROOT
+from token_exchange_tools.common.web import WebReply, WebServer
 from token_exchange_tools.local.stack import running_stack
 from token_exchange_tools.playground.server import running_playground
-from token_exchange_tools.web import WebReply, WebServer
 
 expect.set_options(timeout=20_000)
 

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from tests.support.commands import ROOT
-from token_exchange_tools.web import WebReply, WebServer
+from token_exchange_tools.common.web import WebReply, WebServer
 
 PAGE = """
     import { createTokenClient } from "./helper.js";

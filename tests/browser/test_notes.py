@@ -9,10 +9,10 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.commands import ROOT, run
+from token_exchange_tools.common.web import LOOPBACK, fetch
 from token_exchange_tools.local.bus import Relay
 from token_exchange_tools.local.emulator import free_port, wait_for_port
 from token_exchange_tools.local.token_factory import TokenFactory
-from token_exchange_tools.web import LOOPBACK, fetch
 
 EXAMPLE = ROOT / "examples/plugin"
 AS_THE_BUS = {"Authorization": "Basic YnVzOmxvY2Fs"}  # bus:local

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from tests.browser.bundles import bundled
 from tests.support.manifests import entry_point, field, manifest
-from token_exchange_tools.web import fetch
+from token_exchange_tools.common.web import fetch
 
 PAGE = """
     import { PluginAdapter } from "@coyoapp/plugin-adapter";

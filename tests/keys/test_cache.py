@@ -5,8 +5,8 @@ import trustme
 
 from tests.support.aws_proxy import denied
 from tests.support.world import rsa_key
+from token_exchange_tools.common.web import WebReply
 from token_exchange_tools.simulator.key_host import KEY_PATH, KeyHost
-from token_exchange_tools.web import WebReply
 
 FRESH, STALE, COOL_DOWN = 3600, 86_400, 10
 STRANGER = {"tenant_id": "made-up"}

@@ -7,9 +7,9 @@ import pytest
 from tests.support.aws_proxy import denied
 from tests.support.world import rsa_key
 from token_exchange.keys.ration import Ration
+from token_exchange_tools.common.web import WebReply
 from token_exchange_tools.simulator.haiilo import TENANT_ID
 from token_exchange_tools.simulator.key_host import KEY_PATH
-from token_exchange_tools.web import WebReply
 
 ALARMING = {"Failed", "KeyHostDown"}
 numbers = count()

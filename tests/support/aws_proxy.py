@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import urllib3
 
-from token_exchange_tools.web import WebReply, WebServer
+from token_exchange_tools.common.web import WebReply, WebServer
 
 SERVICES = {"DynamoDB_20120810": "dynamodb", "TrentService": "kms", "AWSEvents": "events"}
 

@@ -1,7 +1,7 @@
 import pytest
 
-from token_exchange_tools.addresses import page_origin, tenant_origin
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.addresses import page_origin, tenant_origin
+from token_exchange_tools.common.errors import ToolError
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ import pytest
 
 from tests.support.commands import ROOT, run
 from tests.support.world import verify_with_joserfc
-from token_exchange_tools.errors import ToolError
-from token_exchange_tools.web import fetch
+from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.common.web import fetch
 
 
 def test_the_example_passes_in_a_project_of_its_own(tmp_path):

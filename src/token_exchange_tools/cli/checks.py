@@ -11,7 +11,7 @@ import click
 from token_exchange.core.text import decode_text
 from token_exchange_tools.cli.output import as_time, show_result, show_steps
 from token_exchange_tools.cli.stack_options import on_a_stack, stack_options
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.deployment import Deployment, stack_deployment
 from token_exchange_tools.operations.doctor import examine
 from token_exchange_tools.operations.inspection import inspect_token

@@ -7,7 +7,7 @@ from token_exchange.tenants.store import CREDENTIALS_PREFIX, WIDGET_PREFIX
 from token_exchange_tools.cli.access import access_summary, tenant_argument
 from token_exchange_tools.cli.output import show, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations import erasure as operations
 from token_exchange_tools.operations.deployment import Deployment
 from token_exchange_tools.operations.erasure import Erasure

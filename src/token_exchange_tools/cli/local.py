@@ -9,9 +9,9 @@ from pathlib import Path
 
 import click
 
-from token_exchange_tools.addresses import page_origin
 from token_exchange_tools.cli.output import json_option, show, show_result, show_steps
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.addresses import page_origin
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.local.bus import Relay
 from token_exchange_tools.local.demo import DEMO_SETTINGS, demo_steps
 from token_exchange_tools.local.example_tenants import prepare_examples

@@ -14,8 +14,8 @@ from botocore.exceptions import BotoCoreError, ClientError
 
 from token_exchange.core.environment import SettingError
 from token_exchange.core.errors import Refusal
-from token_exchange_tools.errors import ToolError
-from token_exchange_tools.steps import Step
+from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.common.steps import Step
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 

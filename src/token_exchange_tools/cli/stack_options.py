@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from token_exchange_tools.cli.output import json_option
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.deployment import (
     Deployment,
     local_deployment,

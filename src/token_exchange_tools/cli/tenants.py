@@ -8,12 +8,12 @@ import click
 from token_exchange.backend import read_api_credentials
 from token_exchange.haiilo.verifier import MAX_ID_BYTES, is_id
 from token_exchange.tenants.state import Tenant
-from token_exchange_tools.addresses import tenant_origin
 from token_exchange_tools.cli import access, backup, erasure
 from token_exchange_tools.cli.access import access_in_words, access_summary, tenant_argument
 from token_exchange_tools.cli.output import as_time, show, show_json, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.addresses import tenant_origin
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.deployment import Deployment
 from token_exchange_tools.operations.moving import move_tenant
 from token_exchange_tools.operations.names import state_of, tenant_named

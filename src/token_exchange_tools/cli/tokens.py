@@ -10,10 +10,10 @@ from typing import Any
 import click
 import jwt
 
-from token_exchange_tools.addresses import tenant_origin
 from token_exchange_tools.cli.local import AN_HOUR, pairs
 from token_exchange_tools.cli.output import json_option, show_result
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.addresses import tenant_origin
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.local.events import write_events
 from token_exchange_tools.operations.tokens import (
     USUAL_PLAYGROUND_PORT,

@@ -9,7 +9,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
 
 _LOCK = Path(__file__).with_name("emulator.txt")
 

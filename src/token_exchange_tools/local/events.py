@@ -6,9 +6,9 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 from token_exchange.http import oauth
+from token_exchange_tools.common.web import FORM, WebRequest
 from token_exchange_tools.local.gateway import gateway_event
 from token_exchange_tools.local.template import routes
-from token_exchange_tools.web import FORM, WebRequest
 
 DOMAIN = "abc123def4.execute-api.eu-central-1.amazonaws.com"
 

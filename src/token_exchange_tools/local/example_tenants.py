@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from token_exchange.tenants.state import Tenant
+from token_exchange_tools.common.web import post_token
 from token_exchange_tools.simulator.haiilo import EXAMPLE_TENANTS, SimulatedHaiilo
-from token_exchange_tools.web import post_token
 
 
 def prepare_examples(

@@ -9,8 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from token_exchange_tools.common.web import LOOPBACK, WebReply, WebRequest
 from token_exchange_tools.local.template import properties_of, routes
-from token_exchange_tools.web import LOOPBACK, WebReply, WebRequest
 
 Event = dict[str, Any]
 

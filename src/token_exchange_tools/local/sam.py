@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from ipaddress import ip_network
 from pathlib import Path
 
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.common.web import LOOPBACK, WebReply, WebServer
 from token_exchange_tools.local.emulator import wait_for_port
 from token_exchange_tools.local.surroundings import Surroundings, running_surroundings
 from token_exchange_tools.local.template import parse_template
-from token_exchange_tools.web import LOOPBACK, WebReply, WebServer
 
 ENV_FILE = Path(".local/env.json")  # samconfig.toml names it too.
 _BUILT = Path(".aws-sam/build/template.yaml")

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
 
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.common.web import LOOPBACK
 from token_exchange_tools.local.emulator import is_listening
-from token_exchange_tools.web import LOOPBACK
 
 FOLDER = Path(".local/dev")
 

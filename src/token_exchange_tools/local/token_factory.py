@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.common.web import WebReply
 from token_exchange_tools.local.bus import BusEvent
 from token_exchange_tools.local.stack import LocalStack
 from token_exchange_tools.simulator.haiilo import FIXTURE_TENANT_ID, FIXTURE_TENANT_URL, USER_ID
 from token_exchange_tools.simulator.web_hooks import WebHooks
-from token_exchange_tools.web import WebReply
 
 
 class TokenFactory:

@@ -6,7 +6,7 @@ from typing import Any
 
 from token_exchange.core.text import decode_text, parse_json
 from token_exchange.haiilo.messages import INIT_TENANT_CLAIM, INIT_USER_CLAIM
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
 
 _UNASKED_CLAIMS = {
     "iss",

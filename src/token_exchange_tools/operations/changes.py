@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from token_exchange.aws.calls import until_written
 from token_exchange.core.errors import Outage
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
 
 T = TypeVar("T")
 

@@ -19,7 +19,7 @@ from token_exchange.aws.calls import CLIENT_CONFIG, Clients
 from token_exchange.core.audit import Audit
 from token_exchange.service import Service, build_service
 from token_exchange.settings import load_settings
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.local.emulator import Emulator
 from token_exchange_tools.local.state import StateFolder
 

@@ -11,8 +11,8 @@ from token_exchange.tenants.state import Tenant
 from token_exchange.tenants.store import tenant_key
 from token_exchange.tenants.updates import revision_at
 from token_exchange.tenants.waiting import waiting_key
-from token_exchange_tools.addresses import tenant_origin
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.addresses import tenant_origin
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.changes import carry_out
 from token_exchange_tools.operations.names import NoSuchTenant, tenant_named, tenants_at
 

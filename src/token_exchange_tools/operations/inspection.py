@@ -10,9 +10,9 @@ from token_exchange.core.jws import parse_token, time_claim
 from token_exchange.haiilo.messages import EventKind
 from token_exchange.service import Service
 from token_exchange.tokens.claims import CLIENT_ID
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.common.steps import Step
 from token_exchange_tools.operations.deployment import FILE_SETTINGS, Deployment
-from token_exchange_tools.steps import Step
 
 
 class Check(Enum):

@@ -13,7 +13,7 @@ from token_exchange.keys.store import Download
 from token_exchange.keys.whitelist import check_jku
 from token_exchange.service import Service
 from token_exchange.tokens.signing_keys import thumbprint
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.changes import carry_out
 from token_exchange_tools.operations.deployment import FILE_SETTINGS, Deployment
 

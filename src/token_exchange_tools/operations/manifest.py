@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.manifest.document import Manifest, read_json_file
 from token_exchange_tools.manifest.findings import Finding, error
 from token_exchange_tools.manifest.fit import check_api_access, check_logins, check_urls

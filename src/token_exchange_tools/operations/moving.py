@@ -13,7 +13,7 @@ from token_exchange.tenants.access import Access, Standing, access_key, access_w
 from token_exchange.tenants.pairing import still_valid
 from token_exchange.tenants.state import Tenant
 from token_exchange.tenants.updates import Update
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.changes import carry_out
 from token_exchange_tools.operations.names import tenant_named, tenant_with_id
 

@@ -3,8 +3,8 @@
 from token_exchange.haiilo.verifier import is_id
 from token_exchange.service import Service
 from token_exchange.tenants.state import Tenant
-from token_exchange_tools.addresses import tenant_origin, typed_origin
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.addresses import tenant_origin, typed_origin
+from token_exchange_tools.common.errors import ToolError
 
 
 class NoSuchTenant(ToolError):

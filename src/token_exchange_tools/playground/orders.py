@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from token_exchange.haiilo.messages import EventKind
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.local.surroundings import Surroundings
 from token_exchange_tools.simulator.haiilo import TENANT_ID, TENANT_URL, TOKEN_SECONDS, USER_ID
 

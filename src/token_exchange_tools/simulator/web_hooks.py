@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from token_exchange_tools.web import WebReply, post_token
+from token_exchange_tools.common.web import WebReply, post_token
 
 
 class WebHooks:

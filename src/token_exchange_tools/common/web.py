@@ -13,7 +13,7 @@ from urllib.parse import urlencode
 
 import urllib3
 
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
 
 LOOPBACK = "127.0.0.1"
 FORM = "application/x-www-form-urlencoded"

@@ -6,7 +6,7 @@ import idna
 
 from token_exchange.core.origins import canonical_origin
 from token_exchange.core.text import trim
-from token_exchange_tools.errors import ToolError
+from token_exchange_tools.common.errors import ToolError
 
 # A dot or a port tells a host from a mistyped scheme, and a comma would start a second address.
 _ADDRESS = re.compile(
