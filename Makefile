@@ -76,7 +76,7 @@ lock: .venv/extra  ## Pin dependencies anew; LOCK_FLAGS=--upgrade moves them for
 		--override src/requirements.txt --no-emit-package pip -o requirements/dev.txt
 	$(COMPILE) $(ANY_SYSTEM) --group extra --constraint requirements/dev.txt -o requirements/extra.txt
 	$(COMPILE) pyproject.toml $(ANY_SYSTEM) --extra tools --resolution lowest-direct -o requirements/lowest.txt
-	$(COMPILE) $(ANY_SYSTEM) --group emulator -o src/token_exchange_tools/local/emulator.txt
+	$(COMPILE) $(ANY_SYSTEM) --group emulator -o src/token_exchange_tools/local/stack/emulator.txt
 	$(COMPILE) $(ANY_SYSTEM) --group sam -o requirements/sam.txt
 	$(COMPILE) $(ON_LAMBDA) --group runtime-client -o requirements/runtime-client.txt
 

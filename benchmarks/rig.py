@@ -17,7 +17,7 @@ from botocore.httpsession import where
 from tests.support.aws_proxy import AwsProxy
 from tests.support.commands import BUILT_FUNCTION, ROOT, python313
 from tests.support.world import JSON, World, event_for, shared_emulator, token_body
-from token_exchange_tools.simulator.key_host import KeyHost, server_tls
+from token_exchange_tools.local.simulator.key_host import KeyHost, server_tls
 
 # -B, because Lambda's folder is read-only: no bytecode is saved.
 WORKER = [python313(), "-I", "-S", "-B", Path(__file__).with_name("worker.py")]

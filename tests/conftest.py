@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.support.aws_proxy import AwsProxy
 from tests.support.world import World, shared_emulator
-from token_exchange_tools.simulator.key_host import KeyHost
+from token_exchange_tools.local.simulator.key_host import KeyHost
 
 settings.register_profile(
     "seeded",

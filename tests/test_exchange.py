@@ -5,8 +5,8 @@ import pytest
 from joserfc.jwk import RSAKey
 
 from tests.support.world import ISSUER
-from token_exchange_tools.local.emulator import PATIENT
-from token_exchange_tools.simulator.haiilo import TENANT_ID, TENANT_URL, USER_ID
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL, USER_ID
+from token_exchange_tools.local.stack.emulator import PATIENT
 
 PERSONAL = {"ctx.userName": "Tëst Üser", "ctx.userEmail": "user@example.com"}
 

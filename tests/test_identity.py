@@ -4,7 +4,7 @@ from joserfc.jwk import RSAKey
 
 from tests.support.aws_proxy import denied
 from tests.support.world import rsa_key
-from token_exchange_tools.simulator.haiilo import TENANT_ID
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID
 
 
 def me(function, token, scheme="Bearer"):

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.aws_proxy import applied_but_denied, cancelled_for, denied, lose_reply
 from token_exchange_tools.common.web import WebReply
-from token_exchange_tools.simulator.haiilo import TENANT_ID
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID
 
 OTHER = "https://other.haiilo.app"
 UNDATED = {"iat": None, "exp": None}

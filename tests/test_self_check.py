@@ -15,9 +15,9 @@ from token_exchange.keys.whitelist import check_jku
 from token_exchange.self_check import key_hosts
 from token_exchange.settings import HAIILO_KEY_HOSTS
 from token_exchange_tools.common.web import WebReply
-from token_exchange_tools.local.bus import Subscriber
+from token_exchange_tools.local.simulator.key_host import KEY_PATH
+from token_exchange_tools.local.stack.bus import Subscriber
 from token_exchange_tools.operations.stack_doctor import SELF_CHECK
-from token_exchange_tools.simulator.key_host import KEY_PATH
 
 
 @pytest.fixture

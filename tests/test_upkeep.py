@@ -5,8 +5,8 @@ import pytest
 from tests.support.aws_proxy import denied
 from tests.support.world import SCHEDULE, rsa_key
 from token_exchange_tools.common.web import WebReply
+from token_exchange_tools.local.simulator.key_host import KEY_PATH
 from token_exchange_tools.operations.keys import forget_key, list_keys
-from token_exchange_tools.simulator.key_host import KEY_PATH
 
 HOUR, DAY = 3600, 86_400
 

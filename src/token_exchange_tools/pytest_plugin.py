@@ -21,7 +21,7 @@ def token_exchange_settings() -> Mapping[str, str]:
 @pytest.fixture(scope="session")
 def token_exchange(token_exchange_settings: Mapping[str, str]) -> Iterator["TokenFactory"]:
     """The service, on emulators. Point your API at its `issuer`, `audience` and `jwks_url`."""
-    from token_exchange_tools.local.stack import running_stack
+    from token_exchange_tools.local.stack.running import running_stack
     from token_exchange_tools.local.token_factory import TokenFactory
 
     with running_stack(settings=token_exchange_settings) as stack:

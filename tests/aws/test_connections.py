@@ -13,8 +13,8 @@ from tests.support.relay import ForgetfulRelay
 from tests.support.world import SCHEDULE, Instance
 from token_exchange.aws import connections
 from token_exchange.core.deadline import in_background
-from token_exchange_tools.local.emulator import Emulator
-from token_exchange_tools.simulator.key_host import server_tls
+from token_exchange_tools.local.simulator.key_host import server_tls
+from token_exchange_tools.local.stack.emulator import Emulator
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import pytest
 
 from tests.support.commands import ROOT, run
 from token_exchange_tools.common.web import WebServer
-from token_exchange_tools.local.gateway import Gateway
-from token_exchange_tools.simulator.key_host import server_tls
+from token_exchange_tools.local.simulator.key_host import server_tls
+from token_exchange_tools.local.stack.gateway import Gateway
 
 
 @pytest.fixture(scope="session")

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from tests.support.commands import ROOT, run, serving
 from token_exchange_tools.common.web import fetch
-from token_exchange_tools.local.emulator import free_port
-from token_exchange_tools.simulator.haiilo import USER_ID
+from token_exchange_tools.local.simulator.haiilo import USER_ID
+from token_exchange_tools.local.stack.emulator import free_port
 
 
 def test_its_own_tests_pass_in_a_project_of_its_own(example, tmp_path):

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from token_exchange_tools.common.web import WebReply
-from token_exchange_tools.simulator.haiilo import USER_ID
+from token_exchange_tools.local.simulator.haiilo import USER_ID
 
 MINUTE, YEAR = 60, 365 * 86_400
 DROPPED_CONNECTION = []

@@ -5,7 +5,7 @@ import pytest
 from fastapi import HTTPException
 from fastapi_oidc import get_auth
 
-from token_exchange_tools.simulator.haiilo import USER_ID
+from token_exchange_tools.local.simulator.haiilo import USER_ID
 
 OURS = ["example", "jose", "aws-jwt-verify"]
 OTHERS = ["express-oauth2-jwt-bearer", "fastify", "hono"]

@@ -10,8 +10,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.support.commands import ROOT
 from token_exchange_tools.common.web import WebReply, WebServer
-from token_exchange_tools.local.stack import running_stack
-from token_exchange_tools.playground.server import running_playground
+from token_exchange_tools.local.playground.server import running_playground
+from token_exchange_tools.local.stack.running import running_stack
 
 expect.set_options(timeout=20_000)
 

@@ -14,9 +14,9 @@ from tests.support.commands import ROOT, run
 from tests.support.world import verify_with_joserfc
 from token_exchange.keys.pinned import built_in_pins
 from token_exchange_tools.common.web import WebServer, fetch
-from token_exchange_tools.local.gateway import Gateway
-from token_exchange_tools.local.template import parse_template
-from token_exchange_tools.simulator.haiilo import USER_ID
+from token_exchange_tools.local.simulator.haiilo import USER_ID
+from token_exchange_tools.local.stack.gateway import Gateway
+from token_exchange_tools.local.stack.template import parse_template
 
 EXAMPLE = ROOT / "examples/plugin"
 

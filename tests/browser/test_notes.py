@@ -10,8 +10,8 @@ from playwright.sync_api import expect
 
 from tests.support.commands import ROOT, run
 from token_exchange_tools.common.web import LOOPBACK, fetch
-from token_exchange_tools.local.bus import Relay
-from token_exchange_tools.local.emulator import free_port, wait_for_port
+from token_exchange_tools.local.stack.bus import Relay
+from token_exchange_tools.local.stack.emulator import free_port, wait_for_port
 from token_exchange_tools.local.token_factory import TokenFactory
 
 EXAMPLE = ROOT / "examples/plugin"

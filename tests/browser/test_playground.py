@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 
 from tests.support.commands import cli_json
 from token_exchange_tools.common.web import WebReply, WebServer, fetch
-from token_exchange_tools.local.bus import Relay
+from token_exchange_tools.local.stack.bus import Relay
 
 MARKUP = "<img src=x onerror=alert(1)>"
 

@@ -10,7 +10,7 @@ from jwt.utils import base64url_encode
 from tests.support.aws_proxy import denied
 from tests.support.world import JSON, event_for, rsa_key, token_body
 from token_exchange.handler import handle
-from token_exchange_tools.simulator.haiilo import TENANT_ID, TENANT_URL
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
 
 PERSONAL = {"ctx.userName": "Test Username", "ctx.userEmail": "user@example.com"}
 

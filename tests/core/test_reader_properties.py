@@ -16,7 +16,7 @@ from token_exchange.http.body import read_fields
 from token_exchange.http.request import Request
 from token_exchange.keys.documents import parse_key_document
 from token_exchange.keys.whitelist import check_jku
-from token_exchange_tools.simulator.haiilo import SimulatedHaiilo
+from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo
 
 json_values = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8),

@@ -16,8 +16,8 @@ from tests.support.world import JSON, SCHEDULE, event_for, token_body, verify_wi
 from tests.test_settings import REQUIRED
 from token_exchange.core.environment import SettingError
 from token_exchange.settings import load_settings
-from token_exchange_tools.local.template import load_template, parse_template
-from token_exchange_tools.simulator.haiilo import USER_ID
+from token_exchange_tools.local.simulator.haiilo import USER_ID
+from token_exchange_tools.local.stack.template import load_template, parse_template
 
 RUN_EVENTS = """
 import json, sys

@@ -11,7 +11,7 @@ from tests.support.aws_proxy import denied
 from tests.support.world import JSON, rsa_key, token_body
 from token_exchange.backend import read_api_credentials
 from token_exchange_tools.common.web import FORM
-from token_exchange_tools.simulator.haiilo import TENANT_ID
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID
 
 COMMON_CLAIMS = {"iss", "sub", "iat", "exp", "jti", "tenantId", "pluginId"}
 OWN_CLAIMS = {

@@ -6,7 +6,7 @@ from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 from jwt.utils import base64url_encode
 
 from tests.support.world import rsa_key
-from token_exchange_tools.simulator.key_host import haiilo_key_document
+from token_exchange_tools.local.simulator.key_host import haiilo_key_document
 
 KINDS = ["init", "install", "uninstall", "instance_add", "instance_remove", "access_token"]
 

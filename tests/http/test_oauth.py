@@ -6,8 +6,8 @@ from authlib.integrations.requests_client import OAuth2Session, OAuthError
 from tests.support.aws_proxy import denied
 from tests.support.world import verify_with_joserfc
 from token_exchange_tools.common.web import WebServer, fetch
-from token_exchange_tools.local.gateway import Gateway
-from token_exchange_tools.simulator.haiilo import USER_ID
+from token_exchange_tools.local.simulator.haiilo import USER_ID
+from token_exchange_tools.local.stack.gateway import Gateway
 
 GRANT = "urn:ietf:params:oauth:grant-type:token-exchange"
 TYPE = "urn:ietf:params:oauth:token-type:"

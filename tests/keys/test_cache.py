@@ -6,7 +6,7 @@ import trustme
 from tests.support.aws_proxy import denied
 from tests.support.world import rsa_key
 from token_exchange_tools.common.web import WebReply
-from token_exchange_tools.simulator.key_host import KEY_PATH, KeyHost
+from token_exchange_tools.local.simulator.key_host import KEY_PATH, KeyHost
 
 FRESH, STALE, COOL_DOWN = 3600, 86_400, 10
 STRANGER = {"tenant_id": "made-up"}

@@ -13,7 +13,7 @@ from tests.support.commands import run, run_cli
 from tests.support.keys import bare, jwk_of, pem_of, wrapper_of
 from tests.support.world import rsa_key
 from token_exchange_tools.common.web import WebReply
-from token_exchange_tools.simulator.key_host import KEY_PATH
+from token_exchange_tools.local.simulator.key_host import KEY_PATH
 
 YEAR = 365 * 86_400
 CODE_SIGNING = x509.ExtendedKeyUsage([x509.ExtendedKeyUsageOID.CODE_SIGNING])

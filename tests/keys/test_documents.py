@@ -15,7 +15,7 @@ from jwt.algorithms import RSAAlgorithm
 from tests.support.keys import bare, certificate_pem, jwk_of, pem_of, wrapper_of
 from tests.support.world import rsa_key
 from token_exchange_tools.common.web import WebReply
-from token_exchange_tools.simulator.key_host import KEY_PATH
+from token_exchange_tools.local.simulator.key_host import KEY_PATH
 
 
 def serve(world, document):

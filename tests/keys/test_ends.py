@@ -9,8 +9,8 @@ from tests.support.commands import cli_json
 from tests.support.keys import jwk_of
 from tests.support.world import SCHEDULE, rsa_key
 from token_exchange_tools.common.web import WebReply
+from token_exchange_tools.local.simulator.key_host import KEY_PATH
 from token_exchange_tools.operations.keys import forget_key, list_keys
-from token_exchange_tools.simulator.key_host import KEY_PATH
 
 FRESH, STALE, COOL_DOWN, MINUTE = 3600, 86_400, 10, 60
 

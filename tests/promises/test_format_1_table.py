@@ -14,7 +14,7 @@ import pytest
 from tests.support.world import SCHEDULE
 from token_exchange.backend import ApiCredentials, read_api_credentials
 from token_exchange.tenants.state import Widget
-from token_exchange_tools.local.emulator import PATIENT
+from token_exchange_tools.local.stack.emulator import PATIENT
 
 RELEASED = json.loads(Path(__file__).with_name("format_1.json").read_text())
 TOKENS = RELEASED["tokens"]

@@ -14,7 +14,7 @@ from token_exchange.core.errors import Reason
 from token_exchange.http.routes import ROUTES
 from token_exchange_tools import pytest_plugin
 from token_exchange_tools.cli import cli
-from token_exchange_tools.local.template import load_template, routes
+from token_exchange_tools.local.stack.template import load_template, routes
 
 RELEASED = json.loads(Path(__file__).with_name("released_surface.json").read_text())
 

@@ -9,8 +9,8 @@ import pytest
 from tests.support.commands import COMMAND, cli_json, copy_checkout, run, serving
 from tests.support.world import verify_with_joserfc
 from token_exchange_tools.common.web import fetch
-from token_exchange_tools.local.emulator import Emulator, free_port
-from token_exchange_tools.simulator.haiilo import USER_ID
+from token_exchange_tools.local.simulator.haiilo import USER_ID
+from token_exchange_tools.local.stack.emulator import Emulator, free_port
 
 FLAGS = shlex.split(os.environ.get("SAM_LOCAL_FLAGS", ""))
 ORIGIN = "https://plugin.example.com"

@@ -10,8 +10,8 @@ from botocore.awsrequest import AWSResponse
 from botocore.exceptions import ConnectionClosedError
 from ministack.services import dynamodb, kms
 
-from token_exchange_tools.local.emulator import Emulator
-from token_exchange_tools.local.template import properties_of
+from token_exchange_tools.local.stack.emulator import Emulator
+from token_exchange_tools.local.stack.template import properties_of
 
 WRITES = ("PutItem", "DeleteItem", "TransactWriteItems")
 

@@ -8,7 +8,7 @@ from samtranslator.parser.parser import Parser
 from samtranslator.translator.translator import Translator
 
 from tests.support.commands import ROOT
-from token_exchange_tools.local.template import load_template, parse_template
+from token_exchange_tools.local.stack.template import load_template, parse_template
 
 _ABSENT = object()
 

@@ -7,7 +7,7 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from tests.support.world import rsa_key
-from token_exchange_tools.simulator.key_host import haiilo_key_document
+from token_exchange_tools.local.simulator.key_host import haiilo_key_document
 
 
 def wrapper_of(name="haiilo"):

@@ -18,9 +18,9 @@ from token_exchange.handler import handle
 from token_exchange.service import build_service
 from token_exchange.settings import load_settings
 from token_exchange_tools.common.web import FORM, WebRequest
-from token_exchange_tools.local.emulator import PATIENT, Emulator, running_emulator
-from token_exchange_tools.local.gateway import gateway_event
-from token_exchange_tools.simulator.haiilo import SimulatedHaiilo, new_key
+from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo, new_key
+from token_exchange_tools.local.stack.emulator import PATIENT, Emulator, running_emulator
+from token_exchange_tools.local.stack.gateway import gateway_event
 
 DOMAIN = "abc123.execute-api.eu-central-1.amazonaws.com"
 ISSUER = f"https://{DOMAIN}"

@@ -5,9 +5,9 @@ import pytest
 from tests.support.aws_proxy import after, applied_but_denied, denied
 from token_exchange.tenants.access import Standing
 from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
 from token_exchange_tools.operations import access
 from token_exchange_tools.operations.moving import move_tenant
-from token_exchange_tools.simulator.haiilo import TENANT_ID, TENANT_URL
 
 A, B = TENANT_URL, "https://b.haiilo.app"
 

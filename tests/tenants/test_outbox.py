@@ -8,8 +8,8 @@ import pytest
 from tests.support.aws_proxy import applied_but_denied, denied
 from tests.support.world import SCHEDULE
 from token_exchange_tools.common.web import WebReply
-from token_exchange_tools.local.bus import Subscriber
-from token_exchange_tools.simulator.haiilo import PLUGIN_ID, TENANT_ID, TENANT_URL, WIDGET_ID
+from token_exchange_tools.local.simulator.haiilo import PLUGIN_ID, TENANT_ID, TENANT_URL, WIDGET_ID
+from token_exchange_tools.local.stack.bus import Subscriber
 
 
 class NamedBus(Subscriber):

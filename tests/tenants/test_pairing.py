@@ -4,8 +4,8 @@ import pytest
 
 from tests.support.aws_proxy import applied_but_denied, denied, lose_reply
 from tests.support.commands import cli_json, run_cli
+from token_exchange_tools.local.simulator.haiilo import TENANT_URL
 from token_exchange_tools.operations.access import pair, unpair
-from token_exchange_tools.simulator.haiilo import TENANT_URL
 
 
 def new_code(world):

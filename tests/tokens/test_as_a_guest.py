@@ -14,7 +14,7 @@ from tests.tokens.test_verifier import Served
 from token_exchange.aws.calls import AwsRefused
 from token_exchange.backend import Outage, Reason, Refusal
 from token_exchange_tools.common.web import WebReply
-from token_exchange_tools.simulator.haiilo import USER_ID
+from token_exchange_tools.local.simulator.haiilo import USER_ID
 
 
 @pytest.fixture

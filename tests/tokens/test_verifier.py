@@ -12,8 +12,8 @@ from tests.support.commands import run
 from tests.support.world import Clock, rsa_key
 from token_exchange.backend import Outage, Refusal, TokenVerifier
 from token_exchange_tools.common.web import WebReply, WebServer
-from token_exchange_tools.local.gateway import Gateway
-from token_exchange_tools.simulator.haiilo import TENANT_ID, USER_ID
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID, USER_ID
+from token_exchange_tools.local.stack.gateway import Gateway
 
 
 class Served(WebServer):

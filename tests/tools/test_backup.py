@@ -13,8 +13,8 @@ import pytest
 from tests.support.aws_proxy import denied
 from tests.support.bus import back_end_cleans_up, published
 from tests.support.commands import COMMAND, ROOT, cli_json, run_cli
-from token_exchange_tools.local.emulator import PATIENT
-from token_exchange_tools.simulator.haiilo import TENANT_ID, TENANT_URL, WIDGET_ID
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL, WIDGET_ID
+from token_exchange_tools.local.stack.emulator import PATIENT
 
 OTHER = "https://other.haiilo.app"
 

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from token_exchange_tools.cli import cli
 from token_exchange_tools.cli.output import show_steps
 from token_exchange_tools.local.demo import DEMO_SETTINGS, demo_steps
-from token_exchange_tools.local.stack import running_stack
+from token_exchange_tools.local.stack.running import running_stack
 
 
 def test_the_demo_passes():

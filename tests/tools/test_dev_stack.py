@@ -14,9 +14,9 @@ import urllib3
 from tests.support.commands import cli_json, run, run_cli, serving
 from tests.support.world import verify_with_joserfc
 from token_exchange_tools.common.web import WebReply, WebServer, fetch
-from token_exchange_tools.local.gateway import Gateway
+from token_exchange_tools.local.simulator.haiilo import FIXTURE_TENANT_ID, FIXTURE_TENANT_URL
+from token_exchange_tools.local.stack.gateway import Gateway
 from token_exchange_tools.operations import doctor
-from token_exchange_tools.simulator.haiilo import FIXTURE_TENANT_ID, FIXTURE_TENANT_URL
 
 ORIGIN = "https://plugin.example.com"
 

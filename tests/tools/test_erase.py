@@ -3,8 +3,8 @@ import pytest
 from tests.support.aws_proxy import after, applied_but_denied, denied
 from tests.support.bus import back_end_cleans_up
 from tests.support.commands import cli_json, run_cli
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
 from token_exchange_tools.operations import erasure
-from token_exchange_tools.simulator.haiilo import TENANT_ID, TENANT_URL
 
 OTHER = "https://other.haiilo.app"
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.commands import cli_json, run_cli
-from token_exchange_tools.simulator.haiilo import TENANT_ID, TENANT_URL
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
 
 NEW_URL = "https://new.haiilo.app"
 

@@ -5,8 +5,8 @@ import pytest
 
 from tests.support.commands import cli_json, run_cli
 from tests.support.world import rsa_key
-from token_exchange_tools.simulator.haiilo import PLUGIN_ID, TENANT_ID, TENANT_URL, WIDGET_ID
-from token_exchange_tools.simulator.key_host import KEY_PATH
+from token_exchange_tools.local.simulator.haiilo import PLUGIN_ID, TENANT_ID, TENANT_URL, WIDGET_ID
+from token_exchange_tools.local.simulator.key_host import KEY_PATH
 
 NEW_URL = "https://new.haiilo.app"
 

@@ -14,14 +14,14 @@ from token_exchange_tools.cli.local import AN_HOUR, pairs
 from token_exchange_tools.cli.output import json_option, show_result
 from token_exchange_tools.common.addresses import tenant_origin
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.local.events import write_events
-from token_exchange_tools.operations.tokens import (
+from token_exchange_tools.local.playground.client import (
     USUAL_PLAYGROUND_PORT,
     backend_token,
     find_token_source,
 )
-from token_exchange_tools.playground.orders import FLAWS, KINDS, TokenOrder
-from token_exchange_tools.simulator.haiilo import EXAMPLE_TENANTS, TENANT_ID, TENANT_URL
+from token_exchange_tools.local.playground.orders import FLAWS, KINDS, TokenOrder
+from token_exchange_tools.local.simulator.haiilo import EXAMPLE_TENANTS, TENANT_ID, TENANT_URL
+from token_exchange_tools.local.stack.events import write_events
 
 _playground_option = click.option(
     "--playground-port",

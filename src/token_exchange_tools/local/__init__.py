@@ -1,1 +1,1 @@
-"""The whole service on this machine, with no AWS account."""
+"""Developing locally: the simulator, the local stack, the playground and the pytest fixtures."""

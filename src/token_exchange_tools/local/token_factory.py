@@ -6,10 +6,14 @@ from typing import Any
 
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.web import WebReply
-from token_exchange_tools.local.bus import BusEvent
-from token_exchange_tools.local.stack import LocalStack
-from token_exchange_tools.simulator.haiilo import FIXTURE_TENANT_ID, FIXTURE_TENANT_URL, USER_ID
-from token_exchange_tools.simulator.web_hooks import WebHooks
+from token_exchange_tools.local.simulator.haiilo import (
+    FIXTURE_TENANT_ID,
+    FIXTURE_TENANT_URL,
+    USER_ID,
+)
+from token_exchange_tools.local.simulator.web_hooks import WebHooks
+from token_exchange_tools.local.stack.bus import BusEvent
+from token_exchange_tools.local.stack.running import LocalStack
 
 
 class TokenFactory:

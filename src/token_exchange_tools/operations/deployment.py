@@ -20,8 +20,8 @@ from token_exchange.core.audit import Audit
 from token_exchange.service import Service, build_service
 from token_exchange.settings import load_settings
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.local.emulator import Emulator
-from token_exchange_tools.local.state import StateFolder
+from token_exchange_tools.local.stack.emulator import Emulator
+from token_exchange_tools.local.stack.state import StateFolder
 
 FILE_SETTINGS = ("PINNED_KEYS_FILE", "JKU_CA_BUNDLE", "KEY_CHAIN_ROOTS")
 

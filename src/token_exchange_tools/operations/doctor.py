@@ -11,7 +11,7 @@ import jwt
 from token_exchange_tools.common.addresses import page_origin
 from token_exchange_tools.common.steps import Step
 from token_exchange_tools.common.web import WebReply, fetch
-from token_exchange_tools.simulator.haiilo import SimulatedHaiilo, new_key
+from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo, new_key
 
 AUTHORIZER_MILLISECONDS = 1500
 STRANGER = "https://stranger.invalid"  # RFC 2606: nobody can own it.

@@ -7,8 +7,8 @@ from urllib.parse import urlencode
 
 from token_exchange.http import oauth
 from token_exchange_tools.common.web import FORM, WebRequest
-from token_exchange_tools.local.gateway import gateway_event
-from token_exchange_tools.local.template import routes
+from token_exchange_tools.local.stack.gateway import gateway_event
+from token_exchange_tools.local.stack.template import routes
 
 DOMAIN = "abc123def4.execute-api.eu-central-1.amazonaws.com"
 

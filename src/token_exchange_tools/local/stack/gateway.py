@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from token_exchange_tools.common.web import LOOPBACK, WebReply, WebRequest
-from token_exchange_tools.local.template import properties_of, routes
+from token_exchange_tools.local.stack.template import properties_of, routes
 
 Event = dict[str, Any]
 

@@ -8,8 +8,8 @@ from typing import Any
 from token_exchange.core.errors import Reason
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.web import LOOPBACK, fetch, post_token
-from token_exchange_tools.local.state import StateFolder
-from token_exchange_tools.playground.orders import TokenOrder
+from token_exchange_tools.local.playground.orders import TokenOrder
+from token_exchange_tools.local.stack.state import StateFolder
 
 USUAL_PLAYGROUND_PORT = 3001
 

@@ -13,9 +13,9 @@ from pathlib import Path
 
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.web import LOOPBACK, WebReply, WebServer
-from token_exchange_tools.local.emulator import wait_for_port
-from token_exchange_tools.local.surroundings import Surroundings, running_surroundings
-from token_exchange_tools.local.template import parse_template
+from token_exchange_tools.local.stack.emulator import wait_for_port
+from token_exchange_tools.local.stack.surroundings import Surroundings, running_surroundings
+from token_exchange_tools.local.stack.template import parse_template
 
 ENV_FILE = Path(".local/env.json")  # samconfig.toml names it too.
 _BUILT = Path(".aws-sam/build/template.yaml")

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 
 
 class _Loader(yaml.SafeLoader):

@@ -6,8 +6,13 @@ from typing import Any
 
 from token_exchange.haiilo.messages import EventKind
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.local.surroundings import Surroundings
-from token_exchange_tools.simulator.haiilo import TENANT_ID, TENANT_URL, TOKEN_SECONDS, USER_ID
+from token_exchange_tools.local.simulator.haiilo import (
+    TENANT_ID,
+    TENANT_URL,
+    TOKEN_SECONDS,
+    USER_ID,
+)
+from token_exchange_tools.local.stack.surroundings import Surroundings
 
 KINDS = ("init", *map(str, EventKind))
 FLAWS = ("none", "expired", "foreign-key-host", "wrong-key")

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from token_exchange.tenants.state import Tenant
 from token_exchange_tools.common.web import post_token
-from token_exchange_tools.simulator.haiilo import EXAMPLE_TENANTS, SimulatedHaiilo
+from token_exchange_tools.local.simulator.haiilo import EXAMPLE_TENANTS, SimulatedHaiilo
 
 
 def prepare_examples(

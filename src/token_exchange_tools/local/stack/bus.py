@@ -14,7 +14,7 @@ from botocore.exceptions import BotoCoreError
 from token_exchange.tenants.outbox import SOURCE
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.web import fetch
-from token_exchange_tools.local.emulator import PATIENT, Emulator
+from token_exchange_tools.local.stack.emulator import PATIENT, Emulator
 
 BusEvent = dict[str, Any]
 

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.web import LOOPBACK
-from token_exchange_tools.local.emulator import is_listening
+from token_exchange_tools.local.stack.emulator import is_listening
 
 FOLDER = Path(".local/dev")
 

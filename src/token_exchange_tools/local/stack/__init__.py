@@ -1,0 +1,1 @@
+"""The whole service on this machine, with no AWS account."""
