@@ -8,7 +8,11 @@ from tempfile import TemporaryDirectory
 from benchmarks.rig import installed_world, row
 from benchmarks.scaling import add_tenants
 from tests.support.world import Instance
-from token_exchange_tools.operations.backup import export_tenants, import_tenants, read_backup
+from token_exchange_tools.operations.tenants.backup import (
+    export_tenants,
+    import_tenants,
+    read_backup,
+)
 
 FEW, MANY = 1000, 10_000
 

@@ -17,7 +17,7 @@ from token_exchange.settings import HAIILO_KEY_HOSTS
 from token_exchange_tools.common.web import WebReply
 from token_exchange_tools.local.simulator.key_host import KEY_PATH
 from token_exchange_tools.local.stack.bus import Subscriber
-from token_exchange_tools.operations.stack_doctor import SELF_CHECK
+from token_exchange_tools.operations.diagnosis.stack_doctor import SELF_CHECK
 
 
 @pytest.fixture

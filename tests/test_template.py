@@ -20,7 +20,7 @@ from token_exchange.http.routes import ROUTES
 from token_exchange.settings import load_settings
 from token_exchange_tools.local.stack.events import write_events
 from token_exchange_tools.local.stack.template import load_template, properties_of, routes
-from token_exchange_tools.operations.stack_doctor import SELF_CHECK
+from token_exchange_tools.operations.diagnosis.stack_doctor import SELF_CHECK
 
 CODE_ROUTES = {(route.method, path) for path, route in ROUTES.items()}
 PARAMETERS = load_template()["Parameters"]

@@ -11,11 +11,11 @@ from pathlib import Path
 import pytest
 
 from token_exchange.tenants.access import Standing
-from token_exchange_tools.operations import access
-from token_exchange_tools.operations.backup import import_tenants, read_backup
 from token_exchange_tools.operations.keys import forget_key
-from token_exchange_tools.operations.moving import move_tenant
-from token_exchange_tools.operations.tenants import describe_tenant
+from token_exchange_tools.operations.tenants import access
+from token_exchange_tools.operations.tenants.backup import import_tenants, read_backup
+from token_exchange_tools.operations.tenants.installations import describe_tenant
+from token_exchange_tools.operations.tenants.moving import move_tenant
 
 RELEASED = json.loads(Path(__file__).with_name("format_1_decisions.json").read_text())
 EXPORT = Path(__file__).with_name("export_1.json")

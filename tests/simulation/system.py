@@ -26,7 +26,7 @@ from token_exchange.settings import load_settings
 from token_exchange_tools.common.web import FORM, WebReply
 from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo
 from token_exchange_tools.local.simulator.key_host import KeyHost, haiilo_key_document
-from token_exchange_tools.operations.deployment import Deployment
+from token_exchange_tools.operations.stack.deployment import Deployment
 
 INSTANCES = 3
 # Half past a second, so that the milliseconds within a step never reach the next one.

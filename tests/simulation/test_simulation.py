@@ -7,7 +7,7 @@ from tests.simulation.run import simulate, simulating
 from tests.simulation.steps import Command, Event, Fault, Login, Race
 from token_exchange.keys.ends import Ends
 from token_exchange.tenants.state import Tenant
-from token_exchange_tools.operations import moving
+from token_exchange_tools.operations.tenants import moving
 
 pytestmark = pytest.mark.xdist_group("simulation")
 

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.bus import back_end_cleans_up, published
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID
-from token_exchange_tools.operations.tenants import remove_tenant
+from token_exchange_tools.operations.tenants.installations import remove_tenant
 
 
 @pytest.fixture

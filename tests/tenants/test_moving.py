@@ -6,8 +6,8 @@ from tests.support.aws_proxy import after, applied_but_denied, denied
 from token_exchange.tenants.access import Standing
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
-from token_exchange_tools.operations import access
-from token_exchange_tools.operations.moving import move_tenant
+from token_exchange_tools.operations.tenants import access
+from token_exchange_tools.operations.tenants.moving import move_tenant
 
 A, B = TENANT_URL, "https://b.haiilo.app"
 

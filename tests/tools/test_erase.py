@@ -4,7 +4,7 @@ from tests.support.aws_proxy import after, applied_but_denied, denied
 from tests.support.bus import back_end_cleans_up
 from tests.support.commands import cli_json, run_cli
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
-from token_exchange_tools.operations import erasure
+from token_exchange_tools.operations.tenants import erasure
 
 OTHER = "https://other.haiilo.app"
 

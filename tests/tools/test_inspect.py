@@ -10,7 +10,7 @@ from tests.support.commands import run_cli
 from tests.support.world import ISSUER, rsa_key
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo
-from token_exchange_tools.pasted_tokens import pasted_token
+from token_exchange_tools.operations.diagnosis.pasted_tokens import pasted_token
 
 PASTED = {
     "bare": lambda t: t,

@@ -9,8 +9,8 @@ from tests.support.commands import ROOT, cli_json, run_cli
 from tests.support.manifests import API_ACCESS, entry_point, field, manifest
 from tests.support.world import ISSUER, event_for
 from token_exchange_tools.local.simulator.haiilo import TENANT_URL
-from token_exchange_tools.manifest.document import Manifest
-from token_exchange_tools.manifest.rules import check_manifest
+from token_exchange_tools.operations.manifest.document import Manifest
+from token_exchange_tools.operations.manifest.rules import check_manifest
 
 NO_STACK = {"TABLE_NAME": None, "TOKEN_EXCHANGE_STACK": None}
 

@@ -6,8 +6,8 @@ from tests.support.commands import cli_json
 from tests.support.world import rsa_key
 from token_exchange_tools.cli import stack_options
 from token_exchange_tools.local.simulator.haiilo import TENANT_URL
-from token_exchange_tools.operations.deployment import Deployment
-from token_exchange_tools.operations.refusals import group_refusals
+from token_exchange_tools.operations.diagnosis.refusals import group_refusals
+from token_exchange_tools.operations.stack.deployment import Deployment
 
 
 def groups_of(function):

@@ -8,9 +8,9 @@ from tests.support.commands import cli_json, run_cli
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.web import WebServer
 from token_exchange_tools.local.stack.gateway import Gateway
-from token_exchange_tools.operations.deployment import Deployment
-from token_exchange_tools.operations.refusals import group_refusals
-from token_exchange_tools.operations.stack_doctor import examine_stack
+from token_exchange_tools.operations.diagnosis.refusals import group_refusals
+from token_exchange_tools.operations.diagnosis.stack_doctor import examine_stack
+from token_exchange_tools.operations.stack.deployment import Deployment
 
 
 @contextmanager

@@ -12,9 +12,9 @@ from token_exchange.tenants.access import Access, Standing
 from token_exchange.tenants.pairing import OVERLAP_SECONDS
 from token_exchange_tools.cli.output import as_time, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
-from token_exchange_tools.operations import access as operations
-from token_exchange_tools.operations.deployment import Deployment
-from token_exchange_tools.operations.names import tenants_at
+from token_exchange_tools.operations.stack.deployment import Deployment
+from token_exchange_tools.operations.tenants import access as operations
+from token_exchange_tools.operations.tenants.names import tenants_at
 
 
 def tenant_argument(name: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -11,14 +11,14 @@ import click
 
 from token_exchange_tools.cli.output import show, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
-from token_exchange_tools.operations.backup import (
+from token_exchange_tools.operations.stack.deployment import Deployment
+from token_exchange_tools.operations.tenants.backup import (
     Merged,
     Progress,
     export_tenants,
     import_tenants,
     read_backup,
 )
-from token_exchange_tools.operations.deployment import Deployment
 
 
 @click.command()

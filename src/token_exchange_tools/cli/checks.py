@@ -12,12 +12,12 @@ from token_exchange.core.text import decode_text
 from token_exchange_tools.cli.output import as_time, show_result, show_steps
 from token_exchange_tools.cli.stack_options import on_a_stack, stack_options
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.operations.deployment import Deployment, stack_deployment
-from token_exchange_tools.operations.doctor import examine
-from token_exchange_tools.operations.inspection import inspect_token
-from token_exchange_tools.operations.refusals import RefusalGroup, group_refusals
-from token_exchange_tools.operations.stack_doctor import examine_stack
-from token_exchange_tools.pasted_tokens import pasted_token
+from token_exchange_tools.operations.diagnosis.doctor import examine
+from token_exchange_tools.operations.diagnosis.inspection import inspect_token
+from token_exchange_tools.operations.diagnosis.pasted_tokens import pasted_token
+from token_exchange_tools.operations.diagnosis.refusals import RefusalGroup, group_refusals
+from token_exchange_tools.operations.diagnosis.stack_doctor import examine_stack
+from token_exchange_tools.operations.stack.deployment import Deployment, stack_deployment
 
 _MAX_GROUPS_SHOWN = 20
 _FROM_ENVIRONMENT = click.core.ParameterSource.ENVIRONMENT

@@ -8,9 +8,9 @@ from token_exchange_tools.cli.access import access_summary, tenant_argument
 from token_exchange_tools.cli.output import show, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.operations import erasure as operations
-from token_exchange_tools.operations.deployment import Deployment
-from token_exchange_tools.operations.erasure import Erasure
+from token_exchange_tools.operations.stack.deployment import Deployment
+from token_exchange_tools.operations.tenants import erasure as operations
+from token_exchange_tools.operations.tenants.erasure import Erasure
 
 
 @click.command()

@@ -6,8 +6,8 @@ import click
 
 from token_exchange_tools.cli.output import as_time, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
-from token_exchange_tools.operations.deployment import Deployment
 from token_exchange_tools.operations.keys import StoredKey, add_key, forget_key, list_keys
+from token_exchange_tools.operations.stack.deployment import Deployment
 
 
 @click.group()

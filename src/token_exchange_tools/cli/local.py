@@ -22,8 +22,8 @@ from token_exchange_tools.local.stack.running import running_stack
 from token_exchange_tools.local.stack.sam import running_sam_local
 from token_exchange_tools.local.stack.state import FOLDER, StateFolder
 from token_exchange_tools.local.stack.surroundings import Surroundings
-from token_exchange_tools.manifest.fit import check_logins
-from token_exchange_tools.operations.manifest import as_lines, load_manifest
+from token_exchange_tools.operations.manifest.checking import as_lines, load_manifest
+from token_exchange_tools.operations.manifest.fit import check_logins
 
 AN_HOUR = 3600
 _PORT = click.IntRange(0, 65535)

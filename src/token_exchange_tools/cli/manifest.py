@@ -8,8 +8,8 @@ import click
 
 from token_exchange_tools.cli.output import show_result
 from token_exchange_tools.cli.stack_options import stack_options
-from token_exchange_tools.operations.deployment import named_deployment
-from token_exchange_tools.operations.manifest import as_lines, examine_manifest
+from token_exchange_tools.operations.manifest.checking import as_lines, examine_manifest
+from token_exchange_tools.operations.stack.deployment import named_deployment
 
 
 @click.group()

@@ -8,7 +8,7 @@ import click
 
 from token_exchange_tools.cli.output import json_option
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.operations.deployment import (
+from token_exchange_tools.operations.stack.deployment import (
     Deployment,
     local_deployment,
     named_deployment,

@@ -14,15 +14,15 @@ from token_exchange_tools.cli.output import as_time, show, show_json, show_resul
 from token_exchange_tools.cli.stack_options import on_a_stack
 from token_exchange_tools.common.addresses import tenant_origin
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.operations.deployment import Deployment
-from token_exchange_tools.operations.moving import move_tenant
-from token_exchange_tools.operations.names import state_of, tenant_named
-from token_exchange_tools.operations.tenants import (
+from token_exchange_tools.operations.stack.deployment import Deployment
+from token_exchange_tools.operations.tenants.installations import (
     add_tenant,
     describe_tenant,
     list_tenants,
     remove_tenant,
 )
+from token_exchange_tools.operations.tenants.moving import move_tenant
+from token_exchange_tools.operations.tenants.names import state_of, tenant_named
 
 
 def _checked_id(

@@ -1,1 +1,1 @@
-"""Looking at, and changing, a deployed stack."""
+"""Operating a stack. Nothing here imports the local side."""

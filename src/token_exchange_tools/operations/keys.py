@@ -14,8 +14,8 @@ from token_exchange.keys.whitelist import check_jku
 from token_exchange.service import Service
 from token_exchange.tokens.signing_keys import thumbprint
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.operations.changes import carry_out
-from token_exchange_tools.operations.deployment import FILE_SETTINGS, Deployment
+from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.stack.deployment import FILE_SETTINGS, Deployment
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from token_exchange_tools.common.web import WebReply, WebRequest
 from token_exchange_tools.local.playground.orders import TokenOrder, sign
 from token_exchange_tools.local.simulator.web_hooks import WebHooks
 from token_exchange_tools.local.stack.surroundings import Surroundings
-from token_exchange_tools.manifest.document import Manifest
-from token_exchange_tools.manifest.findings import Finding
-from token_exchange_tools.operations.manifest import load_manifest
+from token_exchange_tools.operations.manifest.checking import load_manifest
+from token_exchange_tools.operations.manifest.document import Manifest
+from token_exchange_tools.operations.manifest.findings import Finding
 
 
 @dataclass

@@ -8,8 +8,8 @@ from token_exchange.service import Service
 from token_exchange.tenants.access import Access, Standing
 from token_exchange.tenants.state import UNKNOWN_PLUGIN, Tenant, Widget
 from token_exchange.tenants.updates import Update
-from token_exchange_tools.operations.changes import carry_out
-from token_exchange_tools.operations.names import tenant_named, tenant_with_id
+from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.tenants.names import tenant_named, tenant_with_id
 
 
 @dataclass(frozen=True)

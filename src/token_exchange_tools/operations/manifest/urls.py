@@ -4,7 +4,7 @@ import re
 from typing import Any
 from urllib.parse import urlsplit
 
-from token_exchange_tools.manifest.findings import Finding, Findings, error, warning
+from token_exchange_tools.operations.manifest.findings import Finding, Findings, error, warning
 
 _PLACEHOLDER = re.compile(
     r"""

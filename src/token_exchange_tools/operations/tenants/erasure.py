@@ -13,8 +13,8 @@ from token_exchange.tenants.updates import revision_at
 from token_exchange.tenants.waiting import waiting_key
 from token_exchange_tools.common.addresses import tenant_origin
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.operations.changes import carry_out
-from token_exchange_tools.operations.names import NoSuchTenant, tenant_named, tenants_at
+from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.tenants.names import NoSuchTenant, tenant_named, tenants_at
 
 _MAX_PAUSE_SECONDS = 10
 _MAX_WRITES_TOGETHER = 100  # DynamoDB takes no more in one transaction.

@@ -14,8 +14,8 @@ from token_exchange.tenants.pairing import still_valid
 from token_exchange.tenants.state import Tenant
 from token_exchange.tenants.updates import Update
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.operations.changes import carry_out
-from token_exchange_tools.operations.names import tenant_named, tenant_with_id
+from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.tenants.names import tenant_named, tenant_with_id
 
 _LONG_AGO = 1
 

@@ -12,7 +12,7 @@ from token_exchange.service import Service
 from token_exchange.tokens.claims import CLIENT_ID
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.steps import Step
-from token_exchange_tools.operations.deployment import FILE_SETTINGS, Deployment
+from token_exchange_tools.operations.stack.deployment import FILE_SETTINGS, Deployment
 
 
 class Check(Enum):

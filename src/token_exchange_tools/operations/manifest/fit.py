@@ -7,8 +7,8 @@ from token_exchange.haiilo.messages import PAIRING_CLAIM, PAIRING_FIELD
 from token_exchange.http.request import read_request
 from token_exchange.http.routes import ROUTES
 from token_exchange.service import Service
-from token_exchange_tools.manifest.document import Manifest
-from token_exchange_tools.manifest.findings import Findings, warning
+from token_exchange_tools.operations.manifest.document import Manifest
+from token_exchange_tools.operations.manifest.findings import Findings, warning
 
 
 def check_urls(manifest: Manifest, service_url: str = "") -> Findings:

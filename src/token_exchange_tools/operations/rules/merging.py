@@ -17,7 +17,7 @@ from token_exchange.tenants.store import (
     presence_fields,
     read_presence,
 )
-from token_exchange_tools.backup.file import SavedTenant
+from token_exchange_tools.operations.tenants.backup_file import SavedTenant
 
 
 def merged_access(stored: Access, saved: Access) -> Access:

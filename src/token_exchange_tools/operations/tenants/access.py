@@ -8,8 +8,8 @@ from token_exchange.tenants.access import Access, Standing, access_write
 from token_exchange.tenants.pairing import PairingCode, digest_of, new_code, still_valid
 from token_exchange.tenants.store import tenant_key
 from token_exchange.tenants.waiting import Waiting, waiting_key
-from token_exchange_tools.operations.changes import carry_out
-from token_exchange_tools.operations.names import address_named
+from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.tenants.names import address_named
 
 
 def allow(service: Service, names: Sequence[str]) -> list[Access]:

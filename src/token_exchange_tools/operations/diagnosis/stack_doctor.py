@@ -8,8 +8,8 @@ from token_exchange.tokens.signing_keys import ALGORITHM
 from token_exchange_tools.common.addresses import page_origin
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.steps import Step
-from token_exchange_tools.operations.deployment import Deployment
-from token_exchange_tools.operations.doctor import examine, published_keys, service_url
+from token_exchange_tools.operations.diagnosis.doctor import examine, published_keys, service_url
+from token_exchange_tools.operations.stack.deployment import Deployment
 
 # A release that has no self-check takes this event for a tick, and so logs no refusal.
 SELF_CHECK = {"self_check": True, "detail-type": "Scheduled Event"}

@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from token_exchange.haiilo.messages import PAIRING_FIELD, EventKind
-from token_exchange_tools.manifest.findings import (
+from token_exchange_tools.operations.manifest.findings import (
     Finding,
     Findings,
     Rule,
@@ -19,7 +19,7 @@ from token_exchange_tools.manifest.findings import (
     of_type,
     warning,
 )
-from token_exchange_tools.manifest.urls import hook_url, url
+from token_exchange_tools.operations.manifest.urls import hook_url, url
 
 LATEST_VERSION = (2, 5, 0)
 KNOWN_CONTEXT = ("userName", "userEmail", "userLanguage")

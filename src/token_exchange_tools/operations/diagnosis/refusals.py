@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from token_exchange.core.errors import Reason, quoted
-from token_exchange_tools.operations.doctor import STRANGER
+from token_exchange_tools.operations.diagnosis.doctor import STRANGER
 
 _MAX_EXAMPLES = 5
 _CLOCK = "Check both clocks. If they are right, the token was sent late: the next one will work."

@@ -21,12 +21,21 @@ from token_exchange.tenants.announcements import News
 from token_exchange.tenants.state import UNKNOWN_PLUGIN, Tenant
 from token_exchange.tenants.store import CREDENTIALS_PREFIX, TENANT_PREFIX
 from token_exchange.tenants.updates import Update
-from token_exchange_tools.backup.file import Backup, SavedTenant, as_text, parse_backup
-from token_exchange_tools.backup.merging import items_to_write, merged_access, merged_tenant
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.operations.access import decision_writes
-from token_exchange_tools.operations.changes import carry_out
-from token_exchange_tools.operations.tenants import own_event
+from token_exchange_tools.operations.rules.merging import (
+    items_to_write,
+    merged_access,
+    merged_tenant,
+)
+from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.tenants.access import decision_writes
+from token_exchange_tools.operations.tenants.backup_file import (
+    Backup,
+    SavedTenant,
+    as_text,
+    parse_backup,
+)
+from token_exchange_tools.operations.tenants.installations import own_event
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -1,1 +1,0 @@
-"""`tenants export` and `tenants import`: the file, and how it is merged into a table."""

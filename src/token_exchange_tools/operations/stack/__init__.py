@@ -1,0 +1,1 @@
+"""Reaching a stack. Every command's calls to AWS go through here."""
