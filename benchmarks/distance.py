@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from queue import Queue
 
-from token_exchange_tools.common.web import LOOPBACK
+from token_exchange_tools.local.web_server import LOOPBACK
 
 
 @contextmanager

@@ -25,9 +25,10 @@ from benchmarks.distance import at_a_distance
 from benchmarks.rig import in_turns, row
 from tests.browser.bundles import bundled
 from token_exchange.backend import TokenVerifier
-from token_exchange_tools.common.web import LOOPBACK, WebReply, WebRequest, WebServer
+from token_exchange_tools.common.web import WebReply
 from token_exchange_tools.local.simulator.haiilo import USER_ID
 from token_exchange_tools.local.stack.running import LocalStack, running_stack
+from token_exchange_tools.local.web_server import LOOPBACK, WebRequest, WebServer
 
 ROUND_TRIP, INIT_MS, ROUNDS, TARGET = 0.040, 150, 21, 0.72
 PAGES = Path(__file__).with_name("pages")

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from tests.support.commands import ROOT, run
-from token_exchange_tools.common.web import WebServer
 from token_exchange_tools.local.simulator.key_host import server_tls
 from token_exchange_tools.local.stack.gateway import Gateway
+from token_exchange_tools.local.web_server import WebServer
 
 
 @pytest.fixture(scope="session")

@@ -9,9 +9,10 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.commands import ROOT
-from token_exchange_tools.common.web import WebReply, WebServer
+from token_exchange_tools.common.web import WebReply
 from token_exchange_tools.local.playground.server import running_playground
 from token_exchange_tools.local.stack.running import running_stack
+from token_exchange_tools.local.web_server import WebServer
 
 expect.set_options(timeout=20_000)
 

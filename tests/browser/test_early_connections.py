@@ -6,7 +6,8 @@ import threading
 import pytest
 
 from tests.support.commands import ROOT
-from token_exchange_tools.common.web import WebReply, WebServer
+from token_exchange_tools.common.web import WebReply
+from token_exchange_tools.local.web_server import WebServer
 
 PAGE = """
     import { createTokenClient } from "./helper.js";

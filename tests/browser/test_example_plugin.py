@@ -13,10 +13,11 @@ from tests.support.cloudformation import transformed
 from tests.support.commands import ROOT, run
 from tests.support.world import verify_with_joserfc
 from token_exchange.keys.pinned import built_in_pins
-from token_exchange_tools.common.web import WebServer, fetch
+from token_exchange_tools.common.web import fetch
 from token_exchange_tools.local.simulator.haiilo import USER_ID
 from token_exchange_tools.local.stack.gateway import Gateway
 from token_exchange_tools.local.stack.template import parse_template
+from token_exchange_tools.local.web_server import WebServer
 
 EXAMPLE = ROOT / "examples/plugin"
 

@@ -9,10 +9,11 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.commands import ROOT, run
-from token_exchange_tools.common.web import LOOPBACK, fetch
+from token_exchange_tools.common.web import fetch
 from token_exchange_tools.local.stack.bus import Relay
 from token_exchange_tools.local.stack.emulator import free_port, wait_for_port
 from token_exchange_tools.local.token_factory import TokenFactory
+from token_exchange_tools.local.web_server import LOOPBACK
 
 EXAMPLE = ROOT / "examples/plugin"
 AS_THE_BUS = {"Authorization": "Basic YnVzOmxvY2Fs"}  # bus:local

@@ -3,8 +3,9 @@ import json
 from playwright.sync_api import expect
 
 from tests.support.commands import cli_json
-from token_exchange_tools.common.web import WebReply, WebServer, fetch
+from token_exchange_tools.common.web import WebReply, fetch
 from token_exchange_tools.local.stack.bus import Relay
+from token_exchange_tools.local.web_server import WebServer
 
 MARKUP = "<img src=x onerror=alert(1)>"
 

@@ -10,11 +10,11 @@ from joserfc.errors import JoseError
 from tests.support.commands import COMMAND, copy_checkout, run
 from tests.support.keys import jwk_of
 from tests.support.world import JSON, event_for, rsa_key, token_body, verify_with_joserfc
-from token_exchange_tools.common.web import WebServer
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL, SimulatedHaiilo
 from token_exchange_tools.local.simulator.key_host import server_tls
 from token_exchange_tools.local.stack.emulator import PATIENT
 from token_exchange_tools.local.stack.gateway import Gateway
+from token_exchange_tools.local.web_server import WebServer
 
 
 class Stack:

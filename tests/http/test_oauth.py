@@ -5,9 +5,10 @@ from authlib.integrations.requests_client import OAuth2Session, OAuthError
 
 from tests.support.aws_proxy import denied
 from tests.support.world import verify_with_joserfc
-from token_exchange_tools.common.web import WebServer, fetch
+from token_exchange_tools.common.web import fetch
 from token_exchange_tools.local.simulator.haiilo import USER_ID
 from token_exchange_tools.local.stack.gateway import Gateway
+from token_exchange_tools.local.web_server import WebServer
 
 GRANT = "urn:ietf:params:oauth:grant-type:token-exchange"
 TYPE = "urn:ietf:params:oauth:token-type:"

@@ -10,9 +10,10 @@ from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from tests.support.keys import jwk_of, wrapper_of
 from tests.support.world import rsa_key
-from token_exchange_tools.common.web import WebReply, WebServer
+from token_exchange_tools.common.web import WebReply
 from token_exchange_tools.local.simulator.key_host import KEY_PATH, server_tls
 from token_exchange_tools.local.stack.emulator import free_port
+from token_exchange_tools.local.web_server import WebServer
 
 DROPS = {
     "before the reply": [],

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import urllib3
 
-from token_exchange_tools.common.web import WebReply, WebServer
+from token_exchange_tools.common.web import WebReply
+from token_exchange_tools.local.web_server import WebServer
 
 SERVICES = {"DynamoDB_20120810": "dynamodb", "TrentService": "kms", "AWSEvents": "events"}
 

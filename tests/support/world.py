@@ -17,10 +17,11 @@ from token_exchange.core.audit import Audit
 from token_exchange.handler import handle
 from token_exchange.service import build_service
 from token_exchange.settings import load_settings
-from token_exchange_tools.common.web import FORM, WebRequest
+from token_exchange_tools.common.web import FORM
 from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo, new_key
 from token_exchange_tools.local.stack.emulator import PATIENT, Emulator, running_emulator
 from token_exchange_tools.local.stack.gateway import gateway_event
+from token_exchange_tools.local.web_server import WebRequest
 
 DOMAIN = "abc123.execute-api.eu-central-1.amazonaws.com"
 ISSUER = f"https://{DOMAIN}"

@@ -6,9 +6,10 @@ import pytest
 from tests.support.aws_proxy import denied
 from tests.support.commands import ROOT
 from token_exchange.backend import ApiCredentials, Outage, read_api_credentials
-from token_exchange_tools.common.web import WebReply, WebServer
+from token_exchange_tools.common.web import WebReply
 from token_exchange_tools.local.simulator.haiilo import PLUGIN_ID, TENANT_ID, TENANT_URL
 from token_exchange_tools.local.stack.emulator import Emulator
+from token_exchange_tools.local.web_server import WebServer
 
 CLIENT = {"anyName": "s3cret-value", "nested": {"scopes": ["ü"]}, "long": "x" * 6000}
 

@@ -11,9 +11,10 @@ import pytest
 from tests.support.commands import run
 from tests.support.world import Clock, rsa_key
 from token_exchange.backend import Outage, Refusal, TokenVerifier
-from token_exchange_tools.common.web import WebReply, WebServer
+from token_exchange_tools.common.web import WebReply
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, USER_ID
 from token_exchange_tools.local.stack.gateway import Gateway
+from token_exchange_tools.local.web_server import WebServer
 
 
 class Served(WebServer):

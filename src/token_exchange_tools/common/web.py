@@ -1,13 +1,8 @@
-"""A small HTTP server and client for the tools."""
+"""The tools' own HTTP requests."""
 
 import json
-import socketserver
-import ssl
-import sys
-import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from http.server import BaseHTTPRequestHandler
 from typing import Any, Self
 from urllib.parse import urlencode
 
@@ -15,21 +10,7 @@ import urllib3
 
 from token_exchange_tools.common.errors import ToolError
 
-LOOPBACK = "127.0.0.1"
 FORM = "application/x-www-form-urlencoded"
-_MAX_REQUEST_BYTES = 10 * 1024 * 1024  # API Gateway's own limit.
-
-
-@dataclass(frozen=True)
-class WebRequest:
-    method: str
-    target: str
-    headers: Mapping[str, str]  # Names in lower case.
-    body: bytes = b""
-
-    @property
-    def path(self) -> str:
-        return self.target.partition("?")[0]
 
 
 @dataclass(frozen=True)
@@ -44,99 +25,6 @@ class WebReply:
 
     def json(self) -> Any:
         return json.loads(self.body)
-
-
-# In place of a reply, raw bytes may be sent, after which the connection closes.
-Responder = Callable[[WebRequest], WebReply | Iterable[bytes]]
-
-
-class WebServer(socketserver.ThreadingTCPServer):
-    """Serves from a thread inside a `with` block."""
-
-    daemon_threads = True
-    allow_reuse_address = True
-    request_queue_size = 128
-
-    def __init__(
-        self,
-        respond: Responder,
-        port: int = 0,
-        address: str = LOOPBACK,
-        tls: ssl.SSLContext | None = None,
-    ) -> None:
-        try:
-            super().__init__((address, port), _Handler)
-        except OSError as error:
-            raise ToolError(f"Cannot listen on port {port}: {error.strerror}.") from None
-        if tls:
-            self.socket = tls.wrap_socket(
-                self.socket, server_side=True, do_handshake_on_connect=False
-            )
-        self.respond = respond
-        self.port: int = self.server_address[1]
-        self.url = f"{'https' if tls else 'http'}://{address}:{self.port}"
-
-    def __enter__(self) -> Self:
-        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.shutdown()
-        self.server_close()
-
-    def handle_error(self, request: Any, client_address: Any) -> None:
-        if not isinstance(sys.exception(), OSError):  # A client that hangs up is no news.
-            super().handle_error(request, client_address)
-
-
-class _Handler(BaseHTTPRequestHandler):
-    server: WebServer
-    protocol_version = "HTTP/1.1"
-    disable_nagle_algorithm = True
-
-    def _serve(self) -> None:
-        body = self._read_body()
-        if body is None:
-            return
-        headers = {name.lower(): value for name, value in self.headers.items()}
-        reply = self.server.respond(WebRequest(self.command, self.path, headers, body))
-        if not isinstance(reply, WebReply):
-            self.close_connection = True
-            self.wfile.writelines(reply)
-            return
-        self.send_response_only(reply.status)
-        for name, value in {**reply.headers, "Content-Length": str(len(reply.body))}.items():
-            self.send_header(name, value)
-        if self.close_connection:
-            self.send_header("Connection", "close")
-        self.end_headers()
-        if self.command != "HEAD":
-            self.wfile.write(reply.body)
-
-    do_GET = do_HEAD = do_POST = do_PUT = do_PATCH = do_DELETE = _serve
-    do_OPTIONS = do_TRACE = do_QUERY = _serve
-
-    def _read_body(self) -> bytes | None:
-        try:
-            if self.headers.get("Transfer-Encoding", "").lower() != "chunked":
-                return self._read(int(self.headers.get("Content-Length", 0)), 0)
-            body = b""
-            while size := int(self.rfile.readline(64), 16):
-                body += self._read(size, len(body))
-                self.rfile.readline(2)
-            self.rfile.readline(2)
-            return body
-        except ValueError:
-            self.send_error(400, "The body's length is not valid, or over 10 MB")
-            return None
-
-    def _read(self, size: int, so_far: int) -> bytes:
-        if not 0 <= size <= _MAX_REQUEST_BYTES - so_far:
-            raise ValueError(size)
-        return self.rfile.read(size)
-
-    def log_message(self, *_: Any) -> None:
-        """Silent: a request line can hold a token."""
 
 
 def fetch(

@@ -13,9 +13,10 @@ import urllib3
 
 from tests.support.commands import cli_json, run, run_cli, serving
 from tests.support.world import verify_with_joserfc
-from token_exchange_tools.common.web import WebReply, WebServer, fetch
+from token_exchange_tools.common.web import WebReply, fetch
 from token_exchange_tools.local.simulator.haiilo import FIXTURE_TENANT_ID, FIXTURE_TENANT_URL
 from token_exchange_tools.local.stack.gateway import Gateway
+from token_exchange_tools.local.web_server import WebServer
 from token_exchange_tools.operations.diagnosis import doctor
 
 ORIGIN = "https://plugin.example.com"

@@ -9,10 +9,11 @@ import pytest
 
 from tests.support.commands import cli_json, run, run_cli, serving
 from tests.support.manifests import API_ACCESS, manifest
-from token_exchange_tools.common.web import WebReply, WebServer, fetch, post_token
+from token_exchange_tools.common.web import WebReply, fetch, post_token
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
 from token_exchange_tools.local.stack.emulator import free_port
 from token_exchange_tools.local.stack.state import RunningStack, StateFolder
+from token_exchange_tools.local.web_server import WebServer
 
 
 @pytest.fixture(autouse=True)

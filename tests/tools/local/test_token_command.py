@@ -6,11 +6,12 @@ import pytest
 
 from tests.support.commands import cli_json, run_cli, serving
 from token_exchange.backend import TokenVerifier
-from token_exchange_tools.common.web import WebReply, WebServer, fetch, post_token
+from token_exchange_tools.common.web import WebReply, fetch, post_token
 from token_exchange_tools.local.playground import client as tokens
 from token_exchange_tools.local.playground.server import running_playground
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL, USER_ID
 from token_exchange_tools.local.stack.running import running_stack
+from token_exchange_tools.local.web_server import WebServer
 
 pytestmark = pytest.mark.xdist_group("token")
 

@@ -7,7 +7,8 @@ import trustme
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey
 from jwt.algorithms import RSAAlgorithm
 
-from token_exchange_tools.common.web import LOOPBACK, Responder, WebReply, WebRequest, WebServer
+from token_exchange_tools.common.web import WebReply
+from token_exchange_tools.local.web_server import LOOPBACK, Responder, WebRequest, WebServer
 
 KEY_PATH = "/certificate/coyocloud.com_new.jwk.json"
 

@@ -19,9 +19,9 @@ from botocore.config import Config
 
 from token_exchange.aws.calls import CLIENT_CONFIG
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.common.web import LOOPBACK
 from token_exchange_tools.local.stack.emulator_setup import emulator_path
 from token_exchange_tools.local.stack.template import properties_of
+from token_exchange_tools.local.web_server import LOOPBACK
 
 REGION = "eu-central-1"
 _START_SECONDS = 60

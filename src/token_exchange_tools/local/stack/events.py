@@ -6,9 +6,10 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 from token_exchange.http import oauth
-from token_exchange_tools.common.web import FORM, WebRequest
+from token_exchange_tools.common.web import FORM
 from token_exchange_tools.local.stack.gateway import gateway_event
 from token_exchange_tools.local.stack.template import routes
+from token_exchange_tools.local.web_server import WebRequest
 
 DOMAIN = "abc123def4.execute-api.eu-central-1.amazonaws.com"
 

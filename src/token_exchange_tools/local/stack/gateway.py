@@ -9,8 +9,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from token_exchange_tools.common.web import LOOPBACK, WebReply, WebRequest
+from token_exchange_tools.common.web import WebReply
 from token_exchange_tools.local.stack.template import properties_of, routes
+from token_exchange_tools.local.web_server import LOOPBACK, WebRequest
 
 Event = dict[str, Any]
 

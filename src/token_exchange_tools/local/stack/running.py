@@ -12,12 +12,13 @@ from token_exchange.core.audit import Audit
 from token_exchange.handler import handle
 from token_exchange.service import Service, build_service
 from token_exchange.settings import load_settings
-from token_exchange_tools.common.web import WebReply, WebServer, post_token
+from token_exchange_tools.common.web import WebReply, post_token
 from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo
 from token_exchange_tools.local.stack.bus import Subscriber
 from token_exchange_tools.local.stack.gateway import Gateway
 from token_exchange_tools.local.stack.state import RunningStack, StateFolder
 from token_exchange_tools.local.stack.surroundings import Surroundings, running_surroundings
+from token_exchange_tools.local.web_server import WebServer
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,11 @@ from ipaddress import ip_network
 from pathlib import Path
 
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.common.web import LOOPBACK, WebReply, WebServer
+from token_exchange_tools.common.web import WebReply
 from token_exchange_tools.local.stack.emulator import wait_for_port
 from token_exchange_tools.local.stack.surroundings import Surroundings, running_surroundings
 from token_exchange_tools.local.stack.template import parse_template
+from token_exchange_tools.local.web_server import LOOPBACK, WebServer
 
 ENV_FILE = Path(".local/env.json")  # samconfig.toml names it too.
 _BUILT = Path(".aws-sam/build/template.yaml")

@@ -10,8 +10,8 @@ from typing import Any, Self
 from urllib.parse import urlsplit
 
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.common.web import LOOPBACK
 from token_exchange_tools.local.stack.emulator import is_listening
+from token_exchange_tools.local.web_server import LOOPBACK
 
 FOLDER = Path(".local/dev")
 

@@ -9,11 +9,11 @@ import trustme
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
-from token_exchange_tools.common.web import LOOPBACK
 from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo, new_key
 from token_exchange_tools.local.simulator.key_host import KeyHost
 from token_exchange_tools.local.stack.emulator import Emulator, is_listening, running_emulator
 from token_exchange_tools.local.stack.state import StateFolder
+from token_exchange_tools.local.web_server import LOOPBACK
 
 # The last is the domain of the fixtures' default tenant.
 _ALLOWED_ISSUERS = "https://*.haiilo.app,https://*.coyocloud.com,https://*.haiilocloud.com"

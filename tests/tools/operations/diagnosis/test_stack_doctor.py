@@ -6,8 +6,8 @@ import pytest
 
 from tests.support.commands import cli_json, run_cli
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.common.web import WebServer
 from token_exchange_tools.local.stack.gateway import Gateway
+from token_exchange_tools.local.web_server import WebServer
 from token_exchange_tools.operations.diagnosis.refusals import group_refusals
 from token_exchange_tools.operations.diagnosis.stack_doctor import examine_stack
 from token_exchange_tools.operations.stack.deployment import Deployment
