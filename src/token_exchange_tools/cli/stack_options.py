@@ -10,7 +10,6 @@ from token_exchange_tools.cli.output import json_option
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.deployment import (
     Deployment,
-    local_deployment,
     named_deployment,
 )
 
@@ -40,12 +39,16 @@ def on_a_stack(command: Callable[..., None]) -> Callable[..., None]:
         deployment = named_deployment(stack, region, profile)
         if deployment is None and (region or profile):
             raise ToolError("Name the stack with --stack.")
-        command(deployment=deployment or _announced(local_deployment()), **options)
+        command(deployment=deployment or _local_deployment(), **options)
 
     return run
 
 
-def _announced(local: Deployment) -> Deployment:
+def _local_deployment() -> Deployment:
+    # Imported here, so that a command for a real stack does not load the local side.
+    from token_exchange_tools.local.stack.deployment import local_deployment
+
+    local = local_deployment()
     # Someone who forgot --stack must not believe that a customer is blocked.
     click.echo(f"On the local stack at {local.url}:", err=True)
     return local

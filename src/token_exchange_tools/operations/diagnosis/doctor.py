@@ -7,11 +7,11 @@ from functools import partial
 from typing import Any
 
 import jwt
+from cryptography.hazmat.primitives.asymmetric import rsa
 
 from token_exchange_tools.common.addresses import page_origin
 from token_exchange_tools.common.steps import Step
 from token_exchange_tools.common.web import WebReply, fetch
-from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo, new_key
 
 AUTHORIZER_MILLISECONDS = 1500
 STRANGER = "https://stranger.invalid"  # RFC 2606: nobody can own it.
@@ -39,7 +39,9 @@ def examine(address: str, origins: Sequence[str]) -> Iterator[Step]:
         )
     yield _other_pages(url)
 
-    forged = SimulatedHaiilo(new_key(2048), f"{STRANGER}/key.json").token("init")
+    own_key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
+    claims = {"iss": STRANGER, "sub": "init"}
+    forged = jwt.encode(claims, own_key, "RS512", {"jku": f"{STRANGER}/key.json"})
     reply = fetch(f"{url}/auth/init", {"token": forged})
     reason = _object(reply).get("reason")
     yield _step(

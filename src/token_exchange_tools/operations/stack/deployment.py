@@ -3,11 +3,9 @@
 import io
 import json
 import os
-import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,8 +18,6 @@ from token_exchange.core.audit import Audit
 from token_exchange.service import Service, build_service
 from token_exchange.settings import load_settings
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.local.stack.emulator import Emulator
-from token_exchange_tools.local.stack.state import StateFolder
 
 FILE_SETTINGS = ("PINNED_KEYS_FILE", "JKU_CA_BUNDLE", "KEY_CHAIN_ROOTS")
 
@@ -81,22 +77,6 @@ def stack_deployment(stack: str, region: str | None, profile: str | None) -> Dep
     return Deployment(clients, function["Environment"]["Variables"], outputs["Issuer"], log, invoke)
 
 
-def local_deployment() -> Deployment:
-    folder = StateFolder.in_use_nearby()
-    stack = folder and folder.running()
-    if not folder or not stack:
-        raise ToolError(
-            "Name the stack with --stack, or start `token-exchange dev` in this folder."
-        )
-    settings = dict(stack.settings)
-    for name in FILE_SETTINGS:  # Their paths start from the folder in which `dev` runs.
-        file = folder.started_in / settings.get(name, "")
-        if os.path.isfile(file):  # noqa: PTH113 - Path.is_file raises for PEM text
-            settings[name] = str(file)
-    log = partial(_file_lines, folder.log)
-    return Deployment(Emulator(stack.emulator_url).client, settings, stack.url, log)
-
-
 def _session(region: str | None, profile: str | None) -> Any:
     return boto3.Session(region_name=region or os.getenv("AWS_REGION"), profile_name=profile)
 
@@ -133,13 +113,6 @@ def _cloudwatch_lines(session: Any, log_group: str, since: float) -> Iterator[st
     pages = session.client("logs").get_paginator("filter_log_events")
     for page in pages.paginate(**query, startTime=int(since * 1000)):
         yield from (event["message"] for event in page["events"])
-
-
-def _file_lines(path: Path, since: float) -> Iterator[str]:
-    for line in path.read_text("utf-8", "replace").splitlines():
-        stamp = re.search(r'"timestamp":"([^"]+)"', line)
-        if stamp and datetime.fromisoformat(stamp[1]).timestamp() >= since:
-            yield line
 
 
 def _no_log(_since: float) -> Iterator[str]:
