@@ -7,7 +7,7 @@ from tests.simulation.run import simulate, simulating
 from tests.simulation.steps import Command, Event, Fault, Login, Race
 from token_exchange.keys.ends import Ends
 from token_exchange.tenants.state import Tenant
-from token_exchange_tools.operations.tenants import moving
+from token_exchange_tools.operations.rules import moving
 
 pytestmark = pytest.mark.xdist_group("simulation")
 
@@ -35,7 +35,7 @@ def test_the_judge_notices_a_wrong_clean_up(monkeypatch):
 
 
 def test_the_judge_notices_a_move_that_drops_the_pairing(monkeypatch):
-    monkeypatch.setattr(moving, "_on_arrival", lambda old, new, *_: new)
+    monkeypatch.setattr(moving, "on_arrival", lambda old, new, *_: new)
     state = Tenants()
     state.begin(installed=True, paired=True)
 

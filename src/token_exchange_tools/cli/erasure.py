@@ -3,14 +3,14 @@
 import click
 
 from token_exchange.tenants.access import Standing
-from token_exchange.tenants.store import CREDENTIALS_PREFIX, WIDGET_PREFIX
 from token_exchange_tools.cli.access import access_summary, tenant_argument
 from token_exchange_tools.cli.output import show, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
 from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.operations.rules.erasing import Erasure
+from token_exchange_tools.operations.rules.records import Kind
 from token_exchange_tools.operations.stack.deployment import Deployment
 from token_exchange_tools.operations.tenants import erasure as operations
-from token_exchange_tools.operations.tenants.erasure import Erasure
 
 
 @click.command()
@@ -27,8 +27,8 @@ def erase(deployment: Deployment, tenant: str, yes: bool, as_json: bool) -> None
     operations.erase(service, plan)
     result = access_summary(plan.access) | {
         "tenant_id": plan.tenant and plan.tenant.id,
-        "widgets": plan.count(WIDGET_PREFIX),
-        "address_erased": not plan.neighbours,
+        "widgets": plan.count(Kind.WIDGET),
+        "address_erased": plan.frees_the_address,
     }
     show_result("Erased. Logs and backups keep it longer: see docs/operations.md.", result, as_json)
 
@@ -46,10 +46,10 @@ def _describe(plan: Erasure) -> str:
         lines += [
             f"  the tenant {plan.tenant.id}. Its id is then free.",
             f"  its past installations ({len(plan.tenant.installations)}), "
-            f"widgets ({plan.count(WIDGET_PREFIX)}) "
-            f"and sets of API credentials ({plan.count(CREDENTIALS_PREFIX)}).",
+            f"widgets ({plan.count(Kind.WIDGET)}) "
+            f"and sets of API credentials ({plan.count(Kind.CREDENTIALS)}).",
         ]
-    if plan.neighbours:
+    if not plan.frees_the_address:
         lines.append(f"The address {access.issuer} stays, for {', '.join(plan.neighbours)}.")
         return "\n".join(lines)
     lines.append(f"  the address {access.issuer}. Only AllowedIssuers can then admit it.")

@@ -3,21 +3,13 @@
 So an import undoes nothing, and a second import of the same file changes nothing.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from token_exchange.aws.table import Item
 from token_exchange.tenants.access import Access
-from token_exchange.tenants.held import HELD_PREFIX
 from token_exchange.tenants.pairing import PairingCode
 from token_exchange.tenants.state import NEVER, UNKNOWN_PLUGIN, Presence, Tenant
-from token_exchange.tenants.store import (
-    CREDENTIALS_PREFIX,
-    WIDGET_PREFIX,
-    presence_fields,
-    read_presence,
-)
-from token_exchange_tools.operations.tenants.backup_file import SavedTenant
+from token_exchange_tools.operations.rules.records import Kind, Part, SavedTenant
 
 
 def merged_access(stored: Access, saved: Access) -> Access:
@@ -50,11 +42,9 @@ def merged_tenant(stored: Tenant, saved: SavedTenant) -> Tenant:
             installations[UNKNOWN_PLUGIN] = unknown.merged_with(Presence(removed=last_uninstall))
 
     credentials = dict(stored.credentials)
-    for item in saved.other_items:
-        if (plugin_id := _credentials_plugin(item)) in theirs.credentials:
-            credentials[plugin_id] = max(
-                credentials.get(plugin_id, NEVER), theirs.credentials[plugin_id]
-            )
+    for part in saved.parts:
+        if part.kind is Kind.CREDENTIALS and (moment := theirs.credentials.get(part.name)):
+            credentials[part.name] = max(credentials.get(part.name, NEVER), moment)
     return replace(
         stored,
         installations=installations,
@@ -68,28 +58,23 @@ def merged_tenant(stored: Tenant, saved: SavedTenant) -> Tenant:
     )
 
 
-def items_to_write(
-    stored: Tenant, stored_items: Mapping[str, Item], saved: SavedTenant, merged: Tenant
-) -> Iterator[Item]:
-    """The tenant's other items, where the file adds something. `stored_items` is by sort key."""
-    for item in saved.other_items:
-        present = stored_items.get(item["sk"])
-        if plugin_id := _credentials_plugin(item):
-            moment = merged.credentials.get(plugin_id)
-            are_the_newest = moment and moment == saved.tenant.credentials.get(plugin_id)
-            if are_the_newest and (not present or moment != stored.credentials.get(plugin_id)):
-                yield item
+def parts_to_write(
+    stored: Tenant, stored_parts: Iterable[Part], saved: SavedTenant, merged: Tenant
+) -> Iterator[Part]:
+    """The tenant's parts, where the file adds something."""
+    in_table = {(part.kind, part.name): part.fields for part in stored_parts}
+    for part in saved.parts:
+        present = in_table.get((part.kind, part.name))
+        if part.kind is Kind.CREDENTIALS:
+            moment = merged.credentials.get(part.name)
+            are_the_newest = moment and moment == saved.tenant.credentials.get(part.name)
+            if are_the_newest and (not present or moment != stored.credentials.get(part.name)):
+                yield part
         elif present is None:
-            yield item
-        elif item["sk"].startswith(WIDGET_PREFIX):
-            widget = read_presence(present).merged_with(read_presence(item))
-            if widget != read_presence(present):
-                yield present | presence_fields(widget)
-        elif item["sk"].startswith(HELD_PREFIX) and item["issued_at"] > present["issued_at"]:
-            yield item
-
-
-def _credentials_plugin(item: Item) -> str:
-    """Empty for an item of another kind."""
-    is_credentials = item["sk"].startswith(CREDENTIALS_PREFIX)
-    return item["sk"].removeprefix(CREDENTIALS_PREFIX) if is_credentials else ""
+            yield part
+        elif part.kind is Kind.WIDGET:
+            later = {name: max(present[name], part.fields[name]) for name in ("added", "removed")}
+            if present | later != present:
+                yield replace(part, fields=present | later)
+        elif part.kind is Kind.HELD_UNINSTALL and part.fields["issued_at"] > present["issued_at"]:
+            yield part

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Sequence
 
-from token_exchange.aws.table import Write
 from token_exchange.service import Service
-from token_exchange.tenants.access import Access, Standing, access_write
+from token_exchange.tenants.access import Access, Standing
 from token_exchange.tenants.pairing import PairingCode, digest_of, new_code, still_valid
-from token_exchange.tenants.store import tenant_key
-from token_exchange.tenants.waiting import Waiting, waiting_key
+from token_exchange.tenants.waiting import Waiting
 from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.table.writes import decision_writes, tenant_unchanged
 from token_exchange_tools.operations.tenants.names import address_named
 
 
@@ -51,13 +50,6 @@ def unpair(service: Service, name: str) -> Access:
     return _decide(service, name, without_codes)
 
 
-def decision_writes(service: Service, before: Access, after: Access) -> list[Write]:
-    writes = [access_write(after, service.clock())]
-    if after.standing_set_at != before.standing_set_at:
-        writes.append(Write(waiting_key(after.issuer), delete=True))
-    return writes
-
-
 def _decide(service: Service, name: str, decide: Callable[[Access], Access]) -> Access:
     def attempt() -> Access:
         issuer, tenant = address_named(service, name)
@@ -65,9 +57,9 @@ def _decide(service: Service, name: str, decide: Callable[[Access], Access]) -> 
         after = decide(before)
         if after == before:
             return after
-        writes = decision_writes(service, before, after)
+        writes = decision_writes(before, after, service.clock())
         if tenant:  # If it moves away meanwhile, the decision has to follow it.
-            writes.append(Write.unchanged(tenant_key(tenant.id), tenant.revision))
+            writes.append(tenant_unchanged(tenant))
         if len(writes) == 1:
             service.table.write(writes[0])
         else:

@@ -16,22 +16,22 @@ from token_exchange.aws.table import Item, Write
 from token_exchange.core.deadline import in_background
 from token_exchange.haiilo.messages import EventKind
 from token_exchange.service import Service
-from token_exchange.tenants.access import ACCESS_PREFIX, Access
+from token_exchange.tenants.access import Access
 from token_exchange.tenants.announcements import News
 from token_exchange.tenants.state import UNKNOWN_PLUGIN, Tenant
-from token_exchange.tenants.store import CREDENTIALS_PREFIX, TENANT_PREFIX
 from token_exchange.tenants.updates import Update
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.rules.merging import (
-    items_to_write,
     merged_access,
     merged_tenant,
+    parts_to_write,
 )
+from token_exchange_tools.operations.rules.records import Kind, SavedTenant
 from token_exchange_tools.operations.stack.changes import carry_out
-from token_exchange_tools.operations.tenants.access import decision_writes
+from token_exchange_tools.operations.table.items import lasting_items, part_key, parts_of
+from token_exchange_tools.operations.table.writes import decision_writes
 from token_exchange_tools.operations.tenants.backup_file import (
     Backup,
-    SavedTenant,
     as_text,
     parse_backup,
 )
@@ -95,8 +95,7 @@ def import_tenants(service: Service, backup: Backup, progress: Progress) -> Impo
     addresses = list(_each(partial(_merge_access, service), backup.decisions, progress))
     tenants |= merge_tenants(live=True)
 
-    items = (item for saved in backup.tenants for item in saved.other_items)
-    has_credentials = any(item["sk"].startswith(CREDENTIALS_PREFIX) for item in items)
+    has_credentials = any(p.kind is Kind.CREDENTIALS for s in backup.tenants for p in s.parts)
     is_foreign = backup.secrets_key_id != service.settings.resources.secrets_key_id
     foreign_key = (backup.secrets_key_id or "unknown") if has_credentials and is_foreign else None
     return ImportReport(tenants, addresses, foreign_key)
@@ -104,11 +103,9 @@ def import_tenants(service: Service, backup: Backup, progress: Progress) -> Impo
 
 def _lasting_items(service: Service, progress: Progress) -> Iterator[Item]:
     try:
-        # The decisions are read last, so a tenant that moves meanwhile is not saved without them.
-        for prefix in (TENANT_PREFIX, ACCESS_PREFIX):
-            for item in service.table.scan(prefix):
-                yield item
-                progress()
+        for item in lasting_items(service):
+            yield item
+            progress()
     except AwsRefused as refused:
         if refused.code != "ResourceNotFoundException":
             raise
@@ -122,7 +119,7 @@ def _merge_access(service: Service, saved: Access) -> Merged:
     merged = merged_access(stored, saved)
     if merged == stored:
         return Merged.UNCHANGED
-    service.table.write_together(decision_writes(service, stored, merged))
+    service.table.write_together(decision_writes(stored, merged, service.clock()))
     return Merged.CHANGED
 
 
@@ -133,9 +130,9 @@ def _merge_tenant(service: Service, saved: SavedTenant) -> Merged:
         # It has moved, or the id has another owner now. The file must not speak for either.
         return Merged.SKIPPED
     merged = merged_tenant(stored, saved)
-    present = service.tenants.items_of(stored.id) if before and saved.other_items else ()
-    items = items_to_write(stored, {item["sk"]: item for item in present}, saved, merged)
-    writes = tuple(map(Write, items))
+    present = parts_of(service, stored.id) if before and saved.parts else ()
+    parts = parts_to_write(stored, present, saved, merged)
+    writes = tuple(Write(part_key(stored.id, part) | part.fields) for part in parts)
     if merged == before and not writes:
         return Merged.UNCHANGED
 

@@ -7,34 +7,18 @@ Errors are ValueErrors whose message completes "the file ...".
 import base64
 import hashlib
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 from token_exchange.aws.table import FORMAT_VERSION, Item
 from token_exchange.core.origins import canonical_origin
 from token_exchange.core.text import decode_text, parse_json
-from token_exchange.tenants.access import ACCESS_PREFIX, Access, read_access
-from token_exchange.tenants.held import HELD_PREFIX, read_held
-from token_exchange.tenants.state import Tenant
-from token_exchange.tenants.store import (
-    CREDENTIALS_PREFIX,
-    SEEN_PREFIX,
-    TENANT_PREFIX,
-    WIDGET_PREFIX,
-    read_presence,
-    read_tenant,
-)
+from token_exchange.tenants.access import Access
+from token_exchange_tools.operations.rules.records import SavedTenant
+from token_exchange_tools.operations.table.items import in_key_order, read_exported
 
 KIND = "haiilo-token-exchange tenants"
-_SEALED_FIELDS = ("data_key", "nonce", "sealed")
-
-
-@dataclass(frozen=True)
-class SavedTenant:
-    tenant: Tenant
-    other_items: list[Item] = field(default_factory=list)  # Its widgets, credentials and so on.
 
 
 @dataclass(frozen=True)
@@ -45,15 +29,14 @@ class Backup:
     decisions: list[Access]
 
 
-def as_text(items: Iterable[Item], exported_at: str, secrets_key_id: str | None) -> str:
+def as_text(items: list[Item], exported_at: str, secrets_key_id: str | None) -> str:
     head = {
         "kind": KIND,
         "format_version": FORMAT_VERSION,
         "exported_at": exported_at,
         "secrets_key_id": secrets_key_id,
     }
-    ordered = sorted(items, key=lambda item: (item["pk"], item["sk"]))
-    lines = [json.dumps(item, sort_keys=True, default=_as_json) for item in ordered]
+    lines = [json.dumps(item, sort_keys=True, default=_as_json) for item in in_key_order(items)]
     checksum = _checksum(head | {"items": [json.loads(line) for line in lines]})
     # One item to a line, so that grep and diff work.
     opening = json.dumps(head | {"sha256": checksum}).removesuffix("}")
@@ -78,31 +61,11 @@ def parse_backup(data: bytes) -> Backup:
 
 
 def _backup(document: dict[str, Any]) -> Backup:
-    items: list[Item] = document["items"]
-    tenants = {i["pk"]: SavedTenant(read_tenant(i)) for i in items if i["sk"] == "tenant"}
-    decisions = [read_access(item) for item in items if item["pk"].startswith(ACCESS_PREFIX)]
-    for item in items:
-        # An item whose tenant is missing was exported during that tenant's first event.
-        if item["sk"] != "tenant" and item["pk"] in tenants:
-            tenants[item["pk"]].other_items.append(_checked(item))
-    for issuer in [s.tenant.issuer for s in tenants.values()] + [d.issuer for d in decisions]:
+    tenants, decisions = read_exported(document["items"])
+    for issuer in [s.tenant.issuer for s in tenants] + [d.issuer for d in decisions]:
         if canonical_origin(issuer) != issuer:
             raise ValueError(f"{issuer} is no address")
-    return Backup(
-        document["exported_at"], document["secrets_key_id"], [*tenants.values()], decisions
-    )
-
-
-def _checked(item: Item) -> Item:
-    if item["sk"].startswith(CREDENTIALS_PREFIX):
-        return item | {name: base64.b64decode(item[name], validate=True) for name in _SEALED_FIELDS}
-    if item["sk"].startswith(WIDGET_PREFIX):
-        read_presence(item)
-    elif item["sk"].startswith(HELD_PREFIX):
-        read_held(item["pk"].removeprefix(TENANT_PREFIX), item)
-    elif not item["sk"].startswith(SEEN_PREFIX):
-        raise ValueError(f"{item['sk']} is of no known kind")
-    return item
+    return Backup(document["exported_at"], document["secrets_key_id"], tenants, decisions)
 
 
 def _checksum(content: dict[str, Any]) -> str:

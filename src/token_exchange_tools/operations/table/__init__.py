@@ -1,0 +1,1 @@
+"""The only part of the tools that knows the table's keys."""
