@@ -1,24 +1,43 @@
-"""The `token-exchange` command's subcommands."""
+"""The `token-exchange` command. This folder reads arguments and prints."""
+
+from collections.abc import Iterator, Mapping
+from importlib import import_module
 
 import click
 
 from token_exchange import __version__
-from token_exchange_tools.cli import checks, keys, local, manifest, tenants, tokens
-from token_exchange_tools.cli.output import FriendlyGroup
+from token_exchange_tools.cli.groups import MainGroup
+
+# Each command, and the module in this folder that has it.
+_FOR_A_STACK = {"tenants": "tenants", "keys": "keys", "manifest": "manifest"}
+_FOR_A_STACK |= {"doctor": "checks", "inspect": "checks", "refusals": "checks"}
+_FOR_LOCAL_WORK = {"demo": "local", "dev": "local", "sam-local": "local"}
+_FOR_LOCAL_WORK |= {"token": "tokens", "events": "tokens"}
+_MODULES = _FOR_A_STACK | _FOR_LOCAL_WORK
 
 
-@click.group(cls=FriendlyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+class _LoadedOnUse(Mapping[str, click.Command]):
+    def __getitem__(self, name: str) -> click.Command:
+        module = import_module(f"{__name__}.{_MODULES[name]}")
+        command: click.Command = getattr(module, name.replace("-", "_"))
+        return command
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_MODULES)
+
+    def __len__(self) -> int:
+        return len(_MODULES)
+
+
+@click.group(
+    cls=MainGroup,
+    commands=_LoadedOnUse(),
+    headings={"Commands for a stack": _FOR_A_STACK, "Commands for local work": _FOR_LOCAL_WORK},
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__)
 def cli() -> None:
     """Try, check and operate the Haiilo token exchange.
 
     Without --stack, commands work on the `dev` that runs in this folder.
     """
-
-
-for command in (
-    *(local.demo, local.dev, local.sam_local, tokens.token, tokens.events),
-    *(checks.inspect, checks.doctor, checks.refusals, manifest.manifest),
-    *(tenants.tenants, keys.keys),
-):
-    cli.add_command(command)

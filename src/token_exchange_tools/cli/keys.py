@@ -4,13 +4,14 @@ from dataclasses import asdict
 
 import click
 
+from token_exchange_tools.cli.groups import Group
 from token_exchange_tools.cli.output import as_time, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
 from token_exchange_tools.operations.keys import StoredKey, add_key, forget_key, list_keys
 from token_exchange_tools.operations.stack.deployment import Deployment
 
 
-@click.group()
+@click.group(cls=Group)
 def keys() -> None:
     """See and change the cache of Haiilo's keys."""
 

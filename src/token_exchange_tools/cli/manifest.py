@@ -6,13 +6,14 @@ from pathlib import Path
 
 import click
 
+from token_exchange_tools.cli.groups import Group
 from token_exchange_tools.cli.output import show_result
 from token_exchange_tools.cli.stack_options import stack_options
 from token_exchange_tools.operations.manifest.checking import as_lines, examine_manifest
 from token_exchange_tools.operations.stack.deployment import named_deployment
 
 
-@click.group()
+@click.group(cls=Group)
 def manifest() -> None:
     """Check a plug-in's manifest."""
 

@@ -1,53 +1,23 @@
-"""How every command prints its results and its errors."""
+"""How every command prints its results."""
 
-import io
 import json
-import signal
 import sys
 from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import UTC, datetime
-from typing import Any
 
 import click
-from botocore.exceptions import BotoCoreError, ClientError
 
-from token_exchange.core.environment import SettingError
-from token_exchange.core.errors import Refusal
-from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.steps import Step
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
-class FriendlyGroup(click.Group):
-    """Problems that the user can fix end in one message, not in a traceback."""
-
-    def main(self, *arguments: Any, **options: Any) -> Any:
-        # A character that the console cannot show is printed as its escape, whoever prints it.
-        for stream in (sys.stdout, sys.stderr):
-            if isinstance(stream, io.TextIOWrapper):
-                stream.reconfigure(errors="backslashreplace")
-        return super().main(*arguments, **options)
-
-    def invoke(self, ctx: click.Context) -> Any:
-        # These signals act like Ctrl-C, so that a command stops whatever it has started.
-        endings = [ending for ending in signal.Signals if ending.name in ("SIGTERM", "SIGHUP")]
-        previous = {ending: signal.signal(ending, signal.default_int_handler) for ending in endings}
-        try:
-            return super().invoke(ctx)
-        except (ToolError, Refusal, SettingError, BotoCoreError, ClientError) as error:
-            raise click.ClickException(_printable(str(error))) from None
-        finally:
-            for ending, handler in previous.items():
-                signal.signal(ending, handler)
-
-
 def show(text: str, err: bool = False) -> None:
-    click.echo(_printable(text), err=err)
+    click.echo(printable(text), err=err)
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Text from a token or a server could hold control characters that steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 

@@ -10,6 +10,7 @@ from token_exchange.haiilo.verifier import MAX_ID_BYTES, is_id
 from token_exchange.tenants.state import Tenant
 from token_exchange_tools.cli import access, backup, erasure
 from token_exchange_tools.cli.access import access_in_words, access_summary, tenant_argument
+from token_exchange_tools.cli.groups import Group
 from token_exchange_tools.cli.output import as_time, show, show_json, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
 from token_exchange_tools.common.addresses import tenant_origin
@@ -33,7 +34,7 @@ def _checked_id(
     return text and text.strip()
 
 
-@click.group()
+@click.group(cls=Group)
 def tenants() -> None:
     """See and change who is let in.
 
