@@ -15,7 +15,9 @@ from token_exchange.identity import Identity
 from token_exchange.keys.cache import KeyCache
 from token_exchange.keys.download import download_keys
 from token_exchange.keys.ends import Ends
+from token_exchange.keys.hosts import KeyHosts
 from token_exchange.keys.key_set import KeySet
+from token_exchange.keys.ration import Ration
 from token_exchange.keys.renewal import KeyRenewal
 from token_exchange.keys.store import KeyStore
 from token_exchange.keys.whitelist import TrustedUrl
@@ -75,9 +77,9 @@ def build_service(
         return vet(download_keys(url, settings.jku_tls))
 
     key_store, key_ends, times = KeyStore(table, vet), Ends(table, clock), settings.key_times
-    key_cache = KeyCache(key_store, key_ends, fetch, times, clock)
-    hosts = settings.key_trust.all_hosts
-    key_renewal = KeyRenewal(key_store, key_ends, key_cache, hosts, times, clock)
+    key_hosts = KeyHosts(key_store, key_ends, fetch, times.cool_down, clock)
+    key_cache = KeyCache(key_store, key_ends, key_hosts, Ration(clock), times, clock)
+    key_renewal = KeyRenewal(key_cache, settings.key_trust.all_hosts)
     verifier = Verifier(
         settings.key_trust,
         key_cache,

@@ -248,7 +248,7 @@ def test_the_caches_are_bounded_and_strangers_cannot_flush_a_known_key(function,
         forged(function, jku=f"{world.key_host.origin}/missing/{number}")
 
     cache = function.service.exchange.verifier.key_cache
-    assert (len(cache._answers), len(cache._ration._common)) == (128, 20)
+    assert (len(cache.hosts.answers), len(cache.ration._common)) == (128, 20)
     assert key_source(function) == "memory"
 
 

@@ -27,7 +27,10 @@ class Ration:
     def spend_on(
         self, url: TrustedUrl, claimed_tenant: ClaimedTenant, verify: Callable[[], str]
     ) -> str:
-        if self.take(url):
+        now = self._clock()
+        self._common = {seen: at for seen, at in self._common.items() if now < at + _MINUTE}
+        if url in self._common or len(self._common) < URLS_PER_MINUTE:
+            self._common[url] = now
             return verify()
         tenant_id = claimed_tenant()
         if tenant_id and self.take_reserved(url, tenant_id):
@@ -40,14 +43,6 @@ class Ration:
             f"Try again in {wait} seconds, or have the operator run: token-exchange keys add",
             wait,
         )
-
-    def take(self, url: TrustedUrl) -> bool:
-        now = self._clock()
-        self._common = {seen: at for seen, at in self._common.items() if now < at + _MINUTE}
-        if url not in self._common and len(self._common) >= URLS_PER_MINUTE:
-            return False
-        self._common[url] = now
-        return True
 
     def take_reserved(self, url: TrustedUrl, tenant_id: str) -> bool:
         now = self._clock()

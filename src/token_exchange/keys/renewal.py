@@ -1,7 +1,7 @@
 """Keeps the keys that are in use at hand and fresh, so that no user waits for the key host."""
 
 import random
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -10,9 +10,8 @@ from token_exchange.core.deadline import seconds_left
 from token_exchange.core.errors import Refusal
 from token_exchange.keys.cache import KeyCache
 from token_exchange.keys.download import DOWNLOAD_SECONDS
-from token_exchange.keys.ends import Ends
 from token_exchange.keys.items import URL_PREFIX, key_items
-from token_exchange.keys.store import Download, KeyStore, KeyTimes
+from token_exchange.keys.store import Download
 from token_exchange.keys.whitelist import TrustedUrl, check_jku
 
 RENEW_AHEAD_SECONDS = 300  # Five ticks, so that a few may fail.
@@ -21,17 +20,13 @@ IN_USE_LIFETIMES = 7  # A week, with the default settings.
 
 @dataclass(frozen=True)
 class KeyRenewal:
-    store: KeyStore
-    ends: Ends
     cache: KeyCache
-    hosts: Collection[str]  # Of all tenants. A token's own tenant decides whether it may use one.
-    times: KeyTimes
-    clock: Callable[[], float]
+    origins: Collection[str]  # Of all tenants. A token's own tenant decides whether it may use one.
 
     def preload(self, items: Sequence[Item]) -> list[tuple[TrustedUrl, Download]]:
         """Takes the first items of `key_items`, and returns the downloads that are in use."""
         if any(item["sk"].startswith(URL_PREFIX) for item in items):  # Then no end is missing.
-            self.ends.learn(items, self.clock())
+            self.cache.ends.learn(items, self.cache.clock())
         in_use = list(self._in_use(items))
         for url, download in in_use:
             self.cache.learn(url, download)
@@ -39,22 +34,23 @@ class KeyRenewal:
 
     def run(self) -> list[str]:
         """Returns the failures. That a host has withdrawn a key is not one."""
-        self.ends.save()
-        in_use, failures = self.preload(list(key_items(self.store.table))), []
+        cache, hosts, failures = self.cache, self.cache.hosts, []
+        cache.ends.save()
+        in_use = self.preload(list(key_items(cache.store.table)))
         random.shuffle(in_use)  # So that a slow host does not always come before the same others.
         for url, download in in_use:
-            is_due = self.clock() >= download.fetched_at + self.times.fresh - RENEW_AHEAD_SECONDS
+            is_due = cache.clock() >= download.fetched_at + cache.times.fresh - RENEW_AHEAD_SECONDS
             if is_due and seconds_left() > 2 * DOWNLOAD_SECONDS:
-                answer = self.cache.recent_answer(url) or self.cache.ask_host(url)
-                self.cache.keep(url, answer.download)
+                answer = hosts.recent_answer(url) or hosts.ask(url, cache.known.get(url))
+                cache.keep(url, answer.download)
                 if answer.failure:
                     failures.append(f"The key at {url} was not renewed: {answer.failure}.")
         return failures
 
     def _in_use(self, items: Sequence[Item]) -> Iterator[tuple[TrustedUrl, Download]]:
-        now, lifetime = self.clock(), self.times.lifetime
-        for download in self.store.read(items):
+        now, lifetime = self.cache.clock(), self.cache.times.lifetime
+        for download in self.cache.store.read(items):
             is_alive = now < download.fetched_at + lifetime
             if is_alive and now < download.used_at + IN_USE_LIFETIMES * lifetime:
                 with suppress(Refusal):  # Its host is no longer whitelisted.
-                    yield check_jku(download.url, self.hosts), download
+                    yield check_jku(download.url, self.origins), download

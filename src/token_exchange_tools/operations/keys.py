@@ -38,7 +38,7 @@ def add_key(deployment: Deployment, url: str) -> StoredKey:
         trusted = check_jku(url, deployment.service(FILE_SETTINGS).settings.key_trust.all_hosts)
     service.key_cache.read_table(trusted)
     service.key_ends.read()
-    answer = service.key_cache.ask_host(trusted)
+    answer = service.key_cache.hosts.ask(trusted, service.key_cache.known.get(trusted))
     download = replace(answer.download, used_at=service.clock())
     if service.key_ends.unsaved:
         raise ToolError("The host has withdrawn a key, and the table did not take that. Try again.")
