@@ -20,7 +20,6 @@ from token_exchange.tenants.waiting import WaitingList
 
 if TYPE_CHECKING:
     from token_exchange.tenants.credentials import Vault
-    from token_exchange.tenants.outbox import Outbox
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,6 @@ class Lifecycle:
     waiting_list: WaitingList
     clock: Callable[[], float]
     vault: "Vault | None"
-    outbox: "Outbox | None"
 
     def run(self, token: str, kind: EventKind, attempt: Attempt) -> None:
         event = self.verifier.verify_event(token, kind, attempt)

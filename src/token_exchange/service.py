@@ -124,9 +124,7 @@ def build_service(
         key_renewal,
         signing_keys,
         Exchange(verifier, admission, policy, UsedTokens(table), signer, clock),
-        Lifecycle(
-            verifier, tenants, tenant_writer, admission, held, waiting_list, clock, vault, outbox
-        ),
+        Lifecycle(verifier, tenants, tenant_writer, admission, held, waiting_list, clock, vault),
         Identity(
             signing_keys,
             admission,

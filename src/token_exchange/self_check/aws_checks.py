@@ -40,7 +40,7 @@ class AwsChecks:
         yield Check("KMS: signature", self._sign)
         if vault := self.service.lifecycle.vault:
             yield Check("KMS: secrets key", partial(self._make_data_key, vault))
-        if outbox := self.service.lifecycle.outbox:
+        if outbox := self.service.tenant_writer.outbox:
             yield Check("Event bus", partial(self._publish, outbox))
 
     def _read(self) -> str:
