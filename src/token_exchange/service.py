@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from token_exchange.aws.calls import AwsService, Clients
 from token_exchange.aws.table import Table
@@ -13,7 +14,7 @@ from token_exchange.haiilo.used_tokens import UsedTokens
 from token_exchange.haiilo.verifier import Verifier
 from token_exchange.identity import Identity
 from token_exchange.keys.cache import KeyCache
-from token_exchange.keys.download import download_keys
+from token_exchange.keys.download import Connect, direct, download_keys
 from token_exchange.keys.ends import Ends
 from token_exchange.keys.hosts import KeyHosts
 from token_exchange.keys.key_set import KeySet
@@ -41,6 +42,7 @@ class Service:
     audit: Audit
     clock: Callable[[], float]
     table: Table
+    kms: AwsService
     tenants: TenantStore
     accesses: AccessStore
     admission: Admission
@@ -59,12 +61,19 @@ class Service:
 
 
 def build_service(
-    settings: Settings, clients: Clients, audit: Audit, clock: Callable[[], float] = time.time
+    settings: Settings,
+    clients: Clients,
+    audit: Audit,
+    clock: Callable[[], float] = time.time,
+    *,
+    # The operator's command has time limits and a network of its own, and replaces these two.
+    wrap: Callable[[Any, Reason, Callable[[str], None]], AwsService] = AwsService,
+    connect: Connect = direct,
 ) -> Service:
     """Makes no call, so that no outage can stop an instance from starting."""
     resources = settings.resources
-    dynamodb = AwsService(clients("dynamodb"), Reason.STORAGE_UNAVAILABLE, audit.outside_failure)
-    kms = AwsService(clients("kms"), Reason.SIGNING_UNAVAILABLE, audit.outside_failure)
+    dynamodb = wrap(clients("dynamodb"), Reason.STORAGE_UNAVAILABLE, audit.outside_failure)
+    kms = wrap(clients("kms"), Reason.SIGNING_UNAVAILABLE, audit.outside_failure)
     table = Table(dynamodb, resources.table_name)
     tenants, accesses = TenantStore(table), AccessStore(table)
     admission = Admission(tenants, accesses, settings.admission, clock)
@@ -74,7 +83,7 @@ def build_service(
         return settings.chain_roots.vet(keys, clock())
 
     def fetch(url: TrustedUrl) -> KeySet:
-        return vet(download_keys(url, settings.jku_tls))
+        return vet(download_keys(url, settings.jku_tls, connect))
 
     key_store, key_ends, times = KeyStore(table, vet), Ends(table, clock), settings.key_times
     key_hosts = KeyHosts(key_store, key_ends, fetch, times.cool_down, clock)
@@ -103,7 +112,7 @@ def build_service(
     if resources.event_bus_name:
         from token_exchange.tenants.outbox import Outbox
 
-        events = AwsService(clients("events"), Reason.STORAGE_UNAVAILABLE, audit.outside_failure)
+        events = wrap(clients("events"), Reason.STORAGE_UNAVAILABLE, audit.outside_failure)
         outbox = Outbox(table, events, resources.event_bus_name, audit)
     tenant_writer = TenantWriter(table, outbox, clock)
 
@@ -112,6 +121,7 @@ def build_service(
         audit,
         clock,
         table,
+        kms,
         tenants,
         accesses,
         admission,

@@ -75,14 +75,14 @@ class AwsService:
     def __post_init__(self) -> None:
         events = self.client.meta.events
         events.register_first("before-send", _start_no_late_attempt, unique_id=f"{__name__}.send")
-        events.register("before-parse", _reject_garbled_success, unique_id=f"{__name__}.parse")
+        events.register("before-parse", reject_garbled_success, unique_id=f"{__name__}.parse")
 
     def call(self, operation: str, **parameters: Any) -> dict[str, Any]:
         method = getattr(self.client, operation)
         try:
             return finish_within(CALL_SECONDS, lambda: dict(method(**parameters)))
         except ClientError as error:
-            if _WRITE_ANEW & _codes_in(error.response):
+            if is_worth_writing_anew(error):
                 raise ConditionFailed from None
             # The code alone: AWS's messages name accounts and roles.
             cause = error.response.get("Error", {}).get("Code") or "an error without a code"
@@ -120,12 +120,12 @@ def _start_no_late_attempt(**_: Any) -> None:
     stop_if_overdue()
 
 
-def _reject_garbled_success(response_dict: dict[str, Any], **_: Any) -> None:
+def reject_garbled_success(response_dict: dict[str, Any], **_: Any) -> None:
     # The SDK reads a 200 that is not JSON as an empty result: "written", or "no such item".
     if response_dict["status_code"] == 200:
         json.loads(response_dict["body"])
 
 
-def _codes_in(response: dict[str, Any]) -> set[str]:
-    errors = [response.get("Error", {}), *response.get("CancellationReasons", ())]
-    return {error.get("Code") for error in errors}
+def is_worth_writing_anew(error: ClientError) -> bool:
+    causes = [error.response.get("Error", {}), *error.response.get("CancellationReasons", ())]
+    return any(cause.get("Code") in _WRITE_ANEW for cause in causes)

@@ -58,10 +58,11 @@ def stop_if_overdue() -> None:
 
 
 def side_by_side(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
-    """Waits for both, whatever happens. If both raise, the first one's error wins."""
+    """Waits for both, even if one fails. If both raise, the first one's error wins."""
     running = in_background(first)
     try:
         second_result = second()
-    finally:
-        first_result = running.result()
-    return first_result, second_result
+    except Exception:  # Not `finally`, which would keep an operator's Ctrl-C waiting.
+        running.result()
+        raise
+    return running.result(), second_result

@@ -2,7 +2,7 @@
 
 import socket
 import ssl
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from functools import cache
 from http.client import HTTPException, HTTPResponse, HTTPSConnection, IncompleteRead
@@ -20,6 +20,7 @@ _HEADERS = {
     "Accept": "application/json, */*",
 }
 _UNKNOWN_AUTHORITY = (2, 18, 19, 20, 21)  # OpenSSL's X509_V_ERR codes.
+Connect = Callable[[str, ssl.SSLContext], HTTPSConnection]
 
 
 class HostDown(Exception):
@@ -43,9 +44,14 @@ def _system_tls() -> ssl.SSLContext:
     return ssl.create_default_context()  # Slow, and most instances never download.
 
 
-def download_keys(url: TrustedUrl, tls: ssl.SSLContext | None) -> KeySet:
+def direct(host: str, tls: ssl.SSLContext) -> HTTPSConnection:
+    return HTTPSConnection(host, timeout=DOWNLOAD_SECONDS, context=tls)
+
+
+def download_keys(url: TrustedUrl, tls: ssl.SSLContext | None, connect: Connect = direct) -> KeySet:
     """The keys at `url`, or none if the host says that there are none."""
-    response, body = _Get(url, tls or _system_tls()).run()
+    connection = connect(url.origin.removeprefix("https://"), tls or _system_tls())
+    response, body = _Get(connection, url.target).run()
     status = response.status
     if status in (404, 410):
         return KeySet()
@@ -66,18 +72,17 @@ def download_keys(url: TrustedUrl, tls: ssl.SSLContext | None) -> KeySet:
 
 
 class _Get:
-    def __init__(self, url: TrustedUrl, tls: ssl.SSLContext) -> None:
-        host = url.origin.removeprefix("https://")
-        self._connection = HTTPSConnection(host, timeout=DOWNLOAD_SECONDS, context=tls)
-        self._target = url.target
+    def __init__(self, connection: HTTPSConnection, target: str) -> None:
+        self._connection, self._target = connection, target
+        self._seconds = connection.timeout or DOWNLOAD_SECONDS
         self._socket: socket.socket | None = None
 
     def run(self) -> tuple[HTTPResponse, bytes]:
         try:
-            return finish_within(DOWNLOAD_SECONDS, self._request)
+            return finish_within(self._seconds, self._request)
         except TimeoutError:
             self._hang_up()
-            raise HostDown(f"it did not answer within {DOWNLOAD_SECONDS} seconds") from None
+            raise HostDown(f"it did not answer within {self._seconds} seconds") from None
         except (OSError, HTTPException, ValueError) as error:
             raise _explained(error) from None
 
