@@ -21,7 +21,7 @@ def run() -> None:
 def add_tenants(world: World, count: int) -> list[str]:
     """Each with an address of its own, which only the table allows."""
     ids = [str(number) for number in range(count)]
-    set_standing(world.function.service, TENANT_URL, Standing.ALLOWED)
+    set_standing(world.operator(), TENANT_URL, Standing.ALLOWED)
     [tenant], [access] = world.items("tenant#"), world.items("issuer#")
     for id_ in ids:
         own = {"pk": f"tenant#{id_}", "tenant_id": id_, "issuer": _url_of(id_)}

@@ -1,7 +1,10 @@
 """The `token-exchange` command."""
 
+import os
 import sys
+from contextlib import suppress
 from importlib.util import find_spec
+from typing import NoReturn
 
 
 def main() -> None:
@@ -13,7 +16,22 @@ def main() -> None:
         )
     from token_exchange_tools.cli import cli
 
-    cli(prog_name="token-exchange")
+    try:
+        cli(prog_name="token-exchange")
+    except SystemExit as ending:
+        _exit_at_once(ending.code)
+
+
+def _exit_at_once(status: str | int | None) -> NoReturn:
+    """Python would first wait for each thread, also one whose call nobody waits for any more."""
+    if isinstance(status, str):
+        with suppress(OSError):
+            print(status, file=sys.stderr)
+        status = 1
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with suppress(OSError):
+            stream.flush()
+    os._exit(status or 0)
 
 
 if __name__ == "__main__":

@@ -122,7 +122,8 @@ def test_an_item_from_a_later_release_is_not_guessed_at(function, world):
 
 
 def test_a_call_that_was_given_up_on_is_not_tried_again(world):
-    table, may_fail, retry_decided = world.operator().table, threading.Event(), threading.Event()
+    table = world.start().service.table
+    may_fail, retry_decided = threading.Event(), threading.Event()
     world.aws.inject("dynamodb:", lambda forward: may_fail.wait() and server_error(forward), 1)
     table.dynamodb.client.meta.events.register("after-call-error", lambda **_: retry_decided.set())
     table.dynamodb.client.meta.events.register("after-call", lambda **_: retry_decided.set())

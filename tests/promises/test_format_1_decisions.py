@@ -34,7 +34,7 @@ def function(request, world):
         if request.param == "table" or item["pk"]["S"] in ("keys", "waiting"):
             world.put_item(item)
     if request.param == "export":
-        import_tenants(function.service, read_backup(EXPORT), lambda: None)
+        import_tenants(function.operator, read_backup(EXPORT), lambda: None)
     return function
 
 
@@ -43,7 +43,7 @@ def exchange(function, name):
 
 
 def test_the_allowed_tenant_gets_in_by_the_stored_chain_until_it_uninstalls(function):
-    assert len(describe_tenant(function.service, "allowed").widgets) == 1
+    assert len(describe_tenant(function.operator, "allowed").widgets) == 1
     assert exchange(function, "allowed") == "200"
     assert function.last_attempt()["key_source"] == "table"
 
@@ -54,7 +54,7 @@ def test_the_allowed_tenant_gets_in_by_the_stored_chain_until_it_uninstalls(func
 def test_the_blocked_tenant_stays_out_until_it_is_allowed(function):
     assert exchange(function, "blocked") == "403 tenant_blocked"
 
-    access.set_standing(function.service, "blocked", Standing.ALLOWED)
+    access.set_standing(function.operator, "blocked", Standing.ALLOWED)
     assert exchange(function, "blocked") == "200"
 
 
@@ -67,29 +67,29 @@ def test_the_older_of_two_codes_ends_on_time(function, world, later, verdict):
 
 
 def test_the_export_does_not_undo_a_later_replacement_of_the_codes(function):
-    access.pair(function.service, PAIRED, ends_earlier_codes=True)
+    access.pair(function.operator, PAIRED, ends_earlier_codes=True)
 
-    import_tenants(function.service, read_backup(EXPORT), lambda: None)
+    import_tenants(function.operator, read_backup(EXPORT), lambda: None)
 
     assert exchange(function, "new_code") == "403 not_paired"
 
 
 def test_the_waiting_address_waits_until_it_is_allowed(function):
-    [waiting] = access.list_waiting(function.service)
+    [waiting] = access.list_waiting(function.operator)
     assert (waiting.issuer, waiting.tenant_id) == ("https://waiting.example.com", "waiting")
 
-    access.set_standing(function.service, waiting.issuer, Standing.ALLOWED)
-    assert access.list_waiting(function.service) == []
+    access.set_standing(function.operator, waiting.issuer, Standing.ALLOWED)
+    assert access.list_waiting(function.operator) == []
 
 
 def test_the_held_uninstall_is_applied_by_the_move(function):
     assert exchange(function, "held") == "200"
 
-    assert move_tenant(function.service, "held", "https://renamed.haiilo.app").tenant.has_left
+    assert move_tenant(function.operator, "held", "https://renamed.haiilo.app").tenant.has_left
 
 
 def test_the_stored_key_can_be_forgotten(function, world):
-    assert forget_key(function.service, RELEASED["jku"]) == [RELEASED["jku"]]
+    assert forget_key(function.operator, RELEASED["jku"]) == [RELEASED["jku"]]
 
     [end] = world.items("keys")
     assert len(end["fingerprints"]["L"]) == 1

@@ -4,6 +4,7 @@ No socket and no thread is involved, so a seed always gives the same run.
 """
 
 import json
+from email.utils import formatdate
 from types import SimpleNamespace
 
 from botocore.awsrequest import AWSResponse
@@ -21,8 +22,11 @@ LASTING_FAULTS = ("denied", "outage", "reply lost, then outage", "arrives late")
 
 
 class Aws:
-    def __init__(self):
-        self.clients = {name: self._client(name) for name in ("dynamodb", "kms", "events")}
+    def __init__(self, clock):
+        self._clock = clock
+        self.clients, self.operators_clients = (
+            {name: self._client(name) for name in ("dynamodb", "kms", "events")} for _ in range(2)
+        )
         self.signing_key_id = self._create_key("SigningKeyA")
         self.secrets_key_id = self._create_key("SecretsKey")
         self.reset()
@@ -74,13 +78,17 @@ class Aws:
         if fault == "arrives late" and operation == "PutItem" and _is_about_keys(parameters):
             self.late_writes.append((operation, parameters))
         if fault and not fault.startswith("reply lost"):
-            return _response(*_error(fault, operation))
+            return self._response(*_error(fault, operation))
         status, body = self._answer(service, operation, parameters)
         if operation in WRITES:
             self.after_write()
         if fault:
             raise ConnectionClosedError(endpoint_url=request.url)
-        return _response(status, body)
+        return self._response(status, body)
+
+    def _response(self, status, body):
+        content = SimpleNamespace(stream=lambda: [json.dumps(body).encode()])
+        return AWSResponse("", status, {"Date": formatdate(self._clock(), usegmt=True)}, content)
 
     def _answer(self, service, operation, parameters):
         if operation == "PutEvents":
@@ -114,7 +122,3 @@ def _emulate(service, operation, parameters):
         status, _, body = finished.value
         return status, json.loads(body)
     raise AssertionError(f"The emulator's {operation} waits for something.")
-
-
-def _response(status, body):
-    return AWSResponse("", status, {}, SimpleNamespace(stream=lambda: [json.dumps(body).encode()]))

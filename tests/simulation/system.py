@@ -6,7 +6,6 @@ import threading
 import time
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -26,7 +25,9 @@ from token_exchange.settings import load_settings
 from token_exchange_tools.common.web import FORM, WebReply
 from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo
 from token_exchange_tools.local.simulator.key_host import KeyHost, haiilo_key_document
+from token_exchange_tools.operations.stack.aws import Aws as OperatorsAws
 from token_exchange_tools.operations.stack.deployment import Deployment
+from token_exchange_tools.operations.stack.key_hosts import connect_directly
 
 INSTANCES = 3
 # Half past a second, so that the milliseconds within a step never reach the next one.
@@ -35,7 +36,7 @@ START = 1_900_000_000.5
 
 class System:
     def __init__(self, key_host, ca_file, folder):
-        self.aws, self.key_host, self.folder = Aws(), key_host, folder
+        self.aws, self.key_host, self.folder = Aws(self.clock), key_host, folder
         self.now, self._ca_file = START, ca_file
         self._audit = Audit("simulation", _Discarding())
         key_host.paths["/key"] = self._serve_key
@@ -43,7 +44,7 @@ class System:
     def reset(self, **settings):
         self.aws.reset()
         self.key_host.requests.clear()
-        self.now = START
+        self.now, self.operators_clock_error = START, 0
         self.served = "k1"  # Or another key's name, "nothing" or "errors".
         self.on_download = lambda target, served: None
         self.settings = {
@@ -100,14 +101,11 @@ class System:
         return run_cli(*arguments, "--json")
 
     def deployment(self, *_):
-        clock = self.clock
+        def client(service, _config):
+            return self.aws.operators_clients[service]
 
-        @dataclass(frozen=True)
-        class OnThisClock(Deployment):
-            def service(self, files=(), **options):
-                return super().service(files, **options | {"clock": clock})
-
-        return OnThisClock(self.aws.clients.get, self.settings, "", None)
+        aws = OperatorsAws(client, lambda: self.now + self.operators_clock_error)
+        return Deployment(aws, self.settings, "", connect=connect_directly)
 
     def _instance(self, number):
         if number not in self._instances:

@@ -22,6 +22,9 @@ from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo, new_key
 from token_exchange_tools.local.stack.emulator import PATIENT, Emulator, running_emulator
 from token_exchange_tools.local.stack.gateway import gateway_event
 from token_exchange_tools.local.web_server import WebRequest
+from token_exchange_tools.operations.stack.aws import Aws
+from token_exchange_tools.operations.stack.deployment import Deployment
+from token_exchange_tools.operations.stack.key_hosts import connect_directly
 
 DOMAIN = "abc123.execute-api.eu-central-1.amazonaws.com"
 ISSUER = f"https://{DOMAIN}"
@@ -96,9 +99,13 @@ class World:
         """A new instance, with nothing in memory."""
         return Instance(self, self.settings | {name: str(v) for name, v in settings.items()})
 
+    def deployment(self, **settings):
+        aws = Aws(Emulator(self.aws.url).client, self.clock)
+        return Deployment(aws, self.settings | settings, ISSUER, connect=connect_directly)
+
     def operator(self, **settings):
-        """The service, as the commands' operations take it."""
-        return self.start(**settings).service
+        """The stack, as the commands' operations take it."""
+        return self.deployment(**settings).changing()
 
     def start_installed(self, **settings):
         instance = self.start(**settings)
@@ -131,11 +138,16 @@ class World:
 
 class Instance:
     def __init__(self, world, settings, clients=None):
-        self.world = world
+        self.world, self.settings = world, settings
         self.log = io.StringIO()
         audit = Audit(f"test-{secrets.token_hex(8)}", self.log)
         self.clients = clients or Emulator(world.aws.url).client
         self.service = build_service(load_settings(settings), self.clients, audit, world.clock)
+
+    @cached_property
+    def operator(self):
+        """With this instance's settings."""
+        return self.world.operator(**self.settings)
 
     def handler(self, event):
         return handle(self.service, event)

@@ -72,7 +72,7 @@ def test_the_operator_can_say_that_such_a_customer_has_left(world, start):
     function.event("instance_add")
 
     for _ in range(2):
-        remove_tenant(function.service, TENANT_ID)
+        remove_tenant(function.operator, TENANT_ID)
 
     assert [detail["kind"] for detail in published(world)] == ["instance_add", "uninstall"]
     assert back_end_cleans_up(world, TENANT_ID)
@@ -84,7 +84,7 @@ def test_removing_a_tenant_is_one_write_with_an_event_for_each_installation(worl
         function.event("install", {"pluginId": plugin_id})
     world.aws.calls.clear()
 
-    remove_tenant(function.service, TENANT_ID)
+    remove_tenant(function.operator, TENANT_ID)
 
     first, second = published(world)
     assert (first["plugin_id"], second["plugin_id"]) == ("a", "b")

@@ -164,7 +164,7 @@ def test_a_code_whose_write_got_no_reply_is_still_shown(function, world, fault, 
 def test_a_pair_that_cannot_tell_what_happened_says_so(world, env):
     def then_everything_fails(forward):
         world.aws.inject("dynamodb:", denied)
-        return applied_but_denied(forward)
+        return lose_reply(forward)
 
     world.aws.inject("dynamodb:PutItem", then_everything_fails, times=1)
 

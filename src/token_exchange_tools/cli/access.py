@@ -7,12 +7,12 @@ import click
 
 from token_exchange.core.text import trim
 from token_exchange.haiilo.messages import PAIRING_FIELD
-from token_exchange.service import Service
 from token_exchange.tenants.access import Access, Standing
 from token_exchange.tenants.pairing import OVERLAP_SECONDS
 from token_exchange_tools.cli.output import as_time, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
 from token_exchange_tools.operations.stack.deployment import Deployment
+from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.tenants import access as operations
 from token_exchange_tools.operations.tenants.names import tenants_at
 
@@ -27,7 +27,7 @@ def tenant_argument(name: str) -> Callable[[Callable[..., None]], Callable[..., 
 @on_a_stack
 def allow(deployment: Deployment, url: tuple[str, ...], as_json: bool) -> None:
     """Admit one or more addresses, or lift their blocks."""
-    allowed = operations.allow(deployment.service(), url)
+    allowed = operations.allow(deployment.changing(), url)
     lines = [f"{access.issuer} is allowed." for access in allowed]
     if len(allowed) == 1:
         text = f"{lines[0]} If its install was refused, have it installed again."
@@ -41,9 +41,9 @@ def allow(deployment: Deployment, url: tuple[str, ...], as_json: bool) -> None:
 @on_a_stack
 def block(deployment: Deployment, url: str, as_json: bool) -> None:
     """Shut a tenant out, and keep its data."""
-    service = deployment.service()
-    access = operations.set_standing(service, url, Standing.BLOCKED)
-    ids = [tenant.id for tenant in tenants_at(service, access.issuer)]
+    operator = deployment.changing()
+    access = operations.set_standing(operator, url, Standing.BLOCKED)
+    ids = [tenant.id for tenant in tenants_at(operator, access.issuer)]
     effect = (
         f"That shuts out {', '.join(ids)}. Backend tokens already issued last until they expire."
         if ids
@@ -60,7 +60,7 @@ def waiting(deployment: Deployment, as_json: bool) -> None:
     """List tenants whose install was refused as not allowed."""
     rows = [
         {"tenant_url": w.issuer, "tenant_id": w.tenant_id, "refused_at": as_time(w.refused_at)}
-        for w in operations.list_waiting(deployment.service())
+        for w in operations.list_waiting(deployment.looking())
     ]
     lines = [f"{row['refused_at']}  {row['tenant_url']}  {row['tenant_id']}" for row in rows]
     nobody = "Nobody is waiting. If an install failed, run: token-exchange refusals"
@@ -73,7 +73,7 @@ def waiting(deployment: Deployment, as_json: bool) -> None:
 @on_a_stack
 def pair(deployment: Deployment, url: str, replace: bool, as_json: bool) -> None:
     """Make the code that keeps a tenant's other plug-ins out."""
-    access, code = operations.pair(deployment.service(), url, ends_earlier_codes=replace)
+    access, code = operations.pair(deployment.changing(), url, ends_earlier_codes=replace)
     effect = (
         f"Earlier codes end {OVERLAP_SECONDS // 60} minutes after this one's first use."
         if len(access.codes) > 1
@@ -91,7 +91,7 @@ def pair(deployment: Deployment, url: str, replace: bool, as_json: bool) -> None
 @on_a_stack
 def unpair(deployment: Deployment, url: str, as_json: bool) -> None:
     """Let a tenant in without a code. For a leaked code, use `pair --replace`."""
-    access = operations.unpair(deployment.service(), url)
+    access = operations.unpair(deployment.changing(), url)
     show_result(f"{access.issuer} has no pairing code.", access_summary(access), as_json)
 
 
@@ -99,9 +99,9 @@ def access_summary(access: Access) -> dict[str, Any]:
     return {"tenant_url": access.issuer, "standing": access.standing, "paired": bool(access.codes)}
 
 
-def access_in_words(service: Service, access: Access) -> str:
+def access_in_words(operator: Operator, access: Access) -> str:
     standing = str(access.standing)
     if access.standing is Standing.UNDECIDED:
-        is_listed = access.issuer in service.settings.admission.allowed_issuers
+        is_listed = access.issuer in operator.settings.admission.allowed_issuers
         standing = "allowed by AllowedIssuers" if is_listed else "not allowed"
     return f"{standing}, {'paired' if access.codes else 'not paired'}"

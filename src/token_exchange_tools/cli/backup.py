@@ -11,10 +11,10 @@ import click
 
 from token_exchange_tools.cli.output import show, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
+from token_exchange_tools.operations.stack.batches import Progress
 from token_exchange_tools.operations.stack.deployment import Deployment
 from token_exchange_tools.operations.tenants.backup import (
     Merged,
-    Progress,
     export_tenants,
     import_tenants,
     read_backup,
@@ -31,7 +31,7 @@ def export(deployment: Deployment, file: Path, table: str | None, as_json: bool)
         environment = {**deployment.environment, "TABLE_NAME": table}
         deployment = replace(deployment, environment=environment)
     with _progress("Items read") as progress:
-        backup = export_tenants(deployment.service(), file, progress)
+        backup = export_tenants(deployment.looking(), file, progress)
     tenants, addresses = len(backup.tenants), len(backup.decisions)
     result = {"file": str(file), "tenants": tenants, "addresses": addresses}
     show_result(f"{file} has {tenants} tenants and {addresses} addresses.", result, as_json)
@@ -44,7 +44,7 @@ def import_(deployment: Deployment, file: Path, as_json: bool) -> None:
     """Merge an exported file into the table. What has happened since then stays."""
     backup = read_backup(file)
     with _progress("Merging", len(backup.tenants) + len(backup.decisions)) as progress:
-        report = import_tenants(deployment.service(), backup, progress)
+        report = import_tenants(deployment.changing(), backup, progress)
 
     def ids(*results: Merged) -> list[str]:
         return sorted(id_ for id_, result in report.tenants.items() if result in results)
@@ -91,6 +91,6 @@ def _progress(label: str, length: int | None = None) -> Iterator[Progress]:
         label=label,
         show_pos=True,
         file=sys.stderr,
-        hidden=not sys.stderr.isatty(),
+        hidden=not (sys.stderr and sys.stderr.isatty()),
     ) as bar:
         yield lambda: bar.update(1)

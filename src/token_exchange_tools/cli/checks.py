@@ -1,7 +1,5 @@
 """Commands that find out what is wrong."""
 
-import sys
-import time
 from dataclasses import asdict
 from datetime import datetime
 from typing import Any
@@ -9,15 +7,16 @@ from typing import Any
 import click
 
 from token_exchange.core.text import decode_text
+from token_exchange_tools.cli.files import standard_input
 from token_exchange_tools.cli.output import as_time, show_result, show_steps
-from token_exchange_tools.cli.stack_options import on_a_stack, stack_options
+from token_exchange_tools.cli.stack_options import find_deployment, on_a_stack, stack_options
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.diagnosis.doctor import examine
 from token_exchange_tools.operations.diagnosis.inspection import inspect_token
 from token_exchange_tools.operations.diagnosis.pasted_tokens import pasted_token
 from token_exchange_tools.operations.diagnosis.refusals import RefusalGroup, group_refusals
 from token_exchange_tools.operations.diagnosis.stack_doctor import examine_stack
-from token_exchange_tools.operations.stack.deployment import Deployment, stack_deployment
+from token_exchange_tools.operations.stack.deployment import Deployment
 
 _MAX_GROUPS_SHOWN = 20
 _FROM_ENVIRONMENT = click.core.ParameterSource.ENVIRONMENT
@@ -36,7 +35,7 @@ def inspect(deployment: Deployment, token: tuple[str, ...], as_json: bool) -> No
     text = " ".join(token)  # A shell splits `Bearer ...` in two.
     if text == "-":
         try:
-            text = decode_text(sys.stdin.buffer.read())
+            text = decode_text(standard_input().read())
         except ValueError as error:
             raise ToolError(f"Standard input {error}.") from None
     show_steps(inspect_token(deployment, pasted_token(text)), as_json)
@@ -61,8 +60,8 @@ def doctor(
     """
     if url and click.get_current_context().get_parameter_source("stack") is _FROM_ENVIRONMENT:
         stack = None  # The URL may well be another stack's.
-    if stack:
-        steps = examine_stack(stack_deployment(stack, region, profile), url, origins)
+    if deployment := stack and find_deployment(stack, region, profile):
+        steps = examine_stack(deployment, url, origins)
     elif url and not (region or profile):
         steps = examine(url, origins)
     else:
@@ -77,7 +76,7 @@ def doctor(
 @on_a_stack
 def refusals(deployment: Deployment, hours: int, as_json: bool) -> None:
     """Show what was refused lately, why, and what to do."""
-    groups = group_refusals(deployment.refusal_lines(time.time() - hours * 3600))
+    groups = group_refusals(deployment.log.refusals_since(deployment.aws.clock() - hours * 3600))
     texts = [_describe(group) for group in groups[:_MAX_GROUPS_SHOWN]]
     if len(groups) > len(texts):
         texts.append(f"--json lists {len(groups) - len(texts)} more.")

@@ -1,5 +1,7 @@
 """`token-exchange tenants erase`"""
 
+import sys
+
 import click
 
 from token_exchange.tenants.access import Standing
@@ -19,12 +21,12 @@ from token_exchange_tools.operations.tenants import erasure as operations
 @on_a_stack
 def erase(deployment: Deployment, tenant: str, yes: bool, as_json: bool) -> None:
     """Delete all that the table has on an uninstalled tenant, or on an address."""
-    service = deployment.service()
-    plan = operations.plan_erasure(service, tenant)
+    operator = deployment.changing()
+    plan = operations.plan_erasure(operator, tenant)
     show(_describe(plan), err=True)
     if not (yes or _is_confirmed()):
         raise ToolError("Nothing was erased. Answer yes, or give --yes.")
-    operations.erase(service, plan)
+    operations.erase(operator, plan)
     result = access_summary(plan.access) | {
         "tenant_id": plan.tenant and plan.tenant.id,
         "widgets": plan.count(Kind.WIDGET),
@@ -35,7 +37,7 @@ def erase(deployment: Deployment, tenant: str, yes: bool, as_json: bool) -> None
 
 def _is_confirmed() -> bool:
     try:
-        return click.confirm("Erase this for good?", err=True)
+        return sys.stdin is not None and click.confirm("Erase this for good?", err=True)
     except click.Abort:  # There is nobody to ask.
         return False
 

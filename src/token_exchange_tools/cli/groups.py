@@ -13,6 +13,7 @@ from token_exchange.core.environment import SettingError
 from token_exchange.core.errors import Refusal
 from token_exchange_tools.cli.output import printable
 from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.operations.stack.failures import RUN_AGAIN, AwsFailure
 
 
 class Group(click.Group):
@@ -36,7 +37,11 @@ class MainGroup(Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
-        return super().main(*arguments, **options)
+        try:
+            return super().main(*arguments, **options)
+        except OSError as error:  # Here, because printing the help can fail too.
+            place = error.filename or "a file or stream"
+            sys.exit(printable(f"Error: Cannot use {place}: {error.strerror or error}."))
 
     def invoke(self, ctx: click.Context) -> Any:
         # These signals act like Ctrl-C, so that a command stops whatever it has started.
@@ -44,6 +49,8 @@ class MainGroup(Group):
         previous = {ending: signal.signal(ending, signal.default_int_handler) for ending in endings}
         try:
             return super().invoke(ctx)
+        except AwsFailure as failure:
+            raise click.ClickException(printable(f"{failure}\n{RUN_AGAIN}")) from None
         except (ToolError, Refusal, SettingError, BotoCoreError, ClientError) as error:
             raise click.ClickException(printable(str(error))) from None
         finally:

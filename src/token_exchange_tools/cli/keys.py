@@ -20,7 +20,7 @@ def keys() -> None:
 @on_a_stack
 def list_(deployment: Deployment, as_json: bool) -> None:
     """List the keys in the table."""
-    _report(list_keys(deployment.service(("KEY_CHAIN_ROOTS",))), as_json)
+    _report(list_keys(deployment.looking(("KEY_CHAIN_ROOTS",))), as_json)
 
 
 @keys.command()
@@ -39,7 +39,7 @@ def forget(deployment: Deployment, url: str, as_json: bool) -> None:
 
     Its host need not be whitelisted any more.
     """
-    urls = forget_key(deployment.service(), url.strip())
+    urls = forget_key(deployment.changing(), url.strip())
     lines = [
         *(f"Forgot {each}" for each in urls),
         "Within a minute, the key works only if its host still serves it.",

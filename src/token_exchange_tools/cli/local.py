@@ -101,7 +101,8 @@ def dev(
         if state:
             state.announce_playground(page.url)
         stack.gateway.allowed_origins.update(origins)
-        if plugin and (warnings := [*warnings, *check_logins(plugin, stack.service)]):
+        operator = stack.deployment.looking()
+        if plugin and (warnings := [*warnings, *check_logins(plugin, operator)]):
             show(as_lines(warnings), err=True)
         events = plugin.events if plugin else ["install"]
         status = prepare_examples(stack.url, stack.haiilo, events, stack.service.tenants.get)

@@ -1,17 +1,16 @@
 """--stack, --region and --profile, turned into a `deployment` argument."""
 
 from collections.abc import Callable
-from functools import wraps
+from dataclasses import replace
+from functools import cache, partial, wraps
 from typing import Any
 
 import click
 
-from token_exchange_tools.cli.output import json_option
+from token_exchange_tools.cli.output import json_option, show
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.operations.stack.deployment import (
-    Deployment,
-    named_deployment,
-)
+from token_exchange_tools.operations.stack.deployment import Deployment
+from token_exchange_tools.operations.stack.finding import named_deployment
 
 
 def stack_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -36,12 +35,23 @@ def on_a_stack(command: Callable[..., None]) -> Callable[..., None]:
     @stack_options
     @wraps(command)
     def run(stack: str | None, region: str | None, profile: str | None, **options: Any) -> None:
-        deployment = named_deployment(stack, region, profile)
+        deployment = find_deployment(stack, region, profile)
         if deployment is None and (region or profile):
             raise ToolError("Name the stack with --stack.")
-        command(deployment=deployment or _local_deployment(), **options)
+        command(deployment=deployment or _with_warnings(_local_deployment()), **options)
 
     return run
+
+
+def find_deployment(
+    stack: str | None, region: str | None, profile: str | None
+) -> Deployment | None:
+    deployment = named_deployment(stack, region, profile)
+    return deployment and _with_warnings(deployment)
+
+
+def _with_warnings(deployment: Deployment) -> Deployment:
+    return replace(deployment, warn=cache(partial(show, err=True)))  # Each is shown once.
 
 
 def _local_deployment() -> Deployment:

@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from token_exchange.backend import read_api_credentials
 from token_exchange.haiilo.verifier import MAX_ID_BYTES, is_id
 from token_exchange.tenants.state import Tenant
 from token_exchange_tools.cli import access, backup, erasure
@@ -14,16 +13,16 @@ from token_exchange_tools.cli.groups import Group
 from token_exchange_tools.cli.output import as_time, show, show_json, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
 from token_exchange_tools.common.addresses import tenant_origin
-from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.deployment import Deployment
 from token_exchange_tools.operations.tenants.installations import (
     add_tenant,
     describe_tenant,
     list_tenants,
+    read_credentials,
     remove_tenant,
 )
 from token_exchange_tools.operations.tenants.moving import move_tenant
-from token_exchange_tools.operations.tenants.names import state_of, tenant_named
+from token_exchange_tools.operations.tenants.names import state_of
 
 
 def _checked_id(
@@ -55,8 +54,8 @@ for command in (
 @on_a_stack
 def list_(deployment: Deployment, limit: int, after: str | None, as_json: bool) -> None:
     """List tenants, and after them the decided addresses that have no tenant."""
-    service = deployment.service()
-    listing = list_tenants(service)
+    operator = deployment.looking()
+    listing = list_tenants(operator)
     rest = [(tenant, decided) for tenant, decided in listing.tenants if tenant.id > (after or "")]
     page = rest[: limit or None]
     last = page[-1][0].id if len(page) < len(rest) else None
@@ -66,9 +65,9 @@ def list_(deployment: Deployment, limit: int, after: str | None, as_json: bool) 
         show_json({"tenants": rows, "addresses": [*map(access_summary, addresses)], "after": last})
         return
     for tenant, decided in page:
-        show(f"{_line(tenant)}  {access_in_words(service, decided)}")
+        show(f"{_line(tenant)}  {access_in_words(operator, decided)}")
     for decided in addresses:
-        show(f"(no tenant)  {decided.issuer}  {access_in_words(service, decided)}")
+        show(f"(no tenant)  {decided.issuer}  {access_in_words(operator, decided)}")
     if last or not page:
         show(f"There are more: --after {last}" if last else "No tenants.", err=True)
 
@@ -78,8 +77,8 @@ def list_(deployment: Deployment, limit: int, after: str | None, as_json: bool) 
 @on_a_stack
 def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
     """Show a tenant's installations and widgets."""
-    service = deployment.service()
-    found = describe_tenant(service, tenant_id)
+    operator = deployment.looking()
+    found = describe_tenant(operator, tenant_id)
     tenant, widgets = found.tenant, found.widgets
     held = [{"tenant_url": e.issuer, "plugin_id": e.plugin_id} for e in found.held_uninstalls]
     installations = [
@@ -93,7 +92,7 @@ def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
     ]
     lines = [
         _line(tenant),
-        f"  access  {access_in_words(service, found.access)}",
+        f"  access  {access_in_words(operator, found.access)}",
         *(
             f"  held    an uninstall from {h['tenant_url']}; `tenants move` applies it"
             for h in held
@@ -119,7 +118,7 @@ def add(
 ) -> None:
     """Admit a tenant that installed before this service existed."""
     _report(
-        add_tenant(deployment.service(), tenant_id, tenant_origin(tenant_url), plugin_id), as_json
+        add_tenant(deployment.changing(), tenant_id, tenant_origin(tenant_url), plugin_id), as_json
     )
 
 
@@ -131,7 +130,7 @@ def remove(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
 
     The bus is told of an uninstall. The tenant can install again, unless you block it.
     """
-    _report(remove_tenant(deployment.service(), tenant_id), as_json)
+    _report(remove_tenant(deployment.changing(), tenant_id), as_json)
 
 
 @tenants.command()
@@ -144,13 +143,13 @@ def move(deployment: Deployment, tenant_id: str, new_url: str, as_json: bool) ->
     The new address gets the tenant's installations and API credentials, so both addresses must
     belong to the same customer.
     """
-    service = deployment.service()
-    tenant, old, ended_an_installation = move_tenant(service, tenant_id, tenant_origin(new_url))
+    operator = deployment.changing()
+    tenant, old, ended_an_installation = move_tenant(operator, tenant_id, tenant_origin(new_url))
     if ended_an_installation:
         show(f"An uninstall had come from {tenant.issuer}, and is now applied.", err=True)
     if old.issuer != tenant.issuer:
         show(
-            f"The old address, {old.issuer}, is still {access_in_words(service, old)}. "
+            f"The old address, {old.issuer}, is still {access_in_words(operator, old)}. "
             "If nobody else uses it, 'tenants block' shuts it, and 'tenants erase' forgets it.",
             err=True,
         )
@@ -165,12 +164,7 @@ def credentials(
     deployment: Deployment, tenant_id: str, plugin_id: str | None, as_json: bool
 ) -> None:
     """Print a tenant's secret credentials for Haiilo's API, as JSON."""
-    service = deployment.service()
-    table, tenant_id = service.table.name, tenant_named(service, tenant_id).id
-    found = read_api_credentials(table, tenant_id, plugin_id, clients=deployment.client)
-    if found is None:
-        raise ToolError(f"No credentials for {tenant_id}. Does the manifest have apiAccess?")
-    show_json(asdict(found))
+    show_json(asdict(read_credentials(deployment.looking(), tenant_id, plugin_id)))
 
 
 def _report(tenant: Tenant, as_json: bool) -> None:

@@ -1,16 +1,20 @@
 """The tools' own HTTP requests."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
-from urllib.parse import urlencode
+from urllib.parse import unquote, urlencode
 
 import urllib3
+from botocore.utils import get_environ_proxies
+from urllib3.util import Url, parse_url
 
 from token_exchange_tools.common.errors import ToolError
 
 FORM = "application/x-www-form-urlencoded"
+_LOCAL_STACK = re.compile(r"http://(localhost|127\.0\.0\.1)([:/]|$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -27,23 +31,53 @@ class WebReply:
         return json.loads(self.body)
 
 
+@dataclass(frozen=True)
+class Proxy:
+    url: Url  # Without its password, so that it can be shown.
+    headers: dict[str, str] = field(repr=False)
+
+
+def proxy_for(url: str) -> Proxy | None:
+    """By HTTPS_PROXY, HTTP_PROXY and NO_PROXY, as boto3 reads them."""
+    try:
+        text = get_environ_proxies(url).get(url.partition(":")[0].lower())
+        if not text or _LOCAL_STACK.match(url):
+            return None
+        proxy = parse_url(text if "://" in text else f"http://{text}")
+    except ValueError:  # Its message could quote the proxy's password.
+        raise ToolError(f"Either {url} or the proxy variable for it is no valid URL.") from None
+    headers = urllib3.make_headers(proxy_basic_auth=unquote(proxy.auth)) if proxy.auth else {}
+    return Proxy(proxy._replace(auth=None), headers)
+
+
 def fetch(
-    url: str, body: object = None, method: str = "", headers: Mapping[str, str] | None = None
+    url: str,
+    body: object = None,
+    method: str = "",
+    headers: Mapping[str, str] | None = None,
+    proxy: Proxy | None = None,
 ) -> WebReply:
     """GET, or POST `body` as JSON. Follows no redirect. The reply's header names are lower case."""
-    return _send(method or ("GET" if body is None else "POST"), url, json=body, headers=headers)
+    method = method or ("GET" if body is None else "POST")
+    return _send(method, url, proxy, json=body, headers=headers)
 
 
 def post_token(url: str, token: str) -> WebReply:
     """As a form, which is how Haiilo and the browser helper post one."""
-    return _send("POST", url, body=urlencode({"token": token}), headers={"Content-Type": FORM})
+    form = urlencode({"token": token})
+    return _send("POST", url, None, body=form, headers={"Content-Type": FORM})
 
 
-def _send(method: str, url: str, **request: Any) -> WebReply:
+def _send(method: str, url: str, proxy: Proxy | None, **request: Any) -> WebReply:
     try:
-        with urllib3.PoolManager(retries=False, timeout=30) as pool:
-            response = pool.request(method, url, **request)
+        with (
+            urllib3.ProxyManager(proxy.url.url, proxy_headers=proxy.headers)
+            if proxy
+            else urllib3.PoolManager()
+        ) as pool:
+            response = pool.request(method, url, retries=False, timeout=30, **request)
     except urllib3.exceptions.HTTPError as error:
-        raise ToolError(f"No answer from {url}: {error}") from None
+        route = f" through the proxy {proxy.url}" if proxy else ""
+        raise ToolError(f"No answer from {url}{route}: {error}") from None
     names = {name.lower(): value for name, value in response.headers.items()}
     return WebReply(response.status, response.data, names)

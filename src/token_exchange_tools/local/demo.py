@@ -16,6 +16,7 @@ DEMO_SETTINGS = {"ALLOWED_ISSUERS": "", "INSTALLATION_CACHE_SECONDS": "0"}
 
 def demo_steps(stack: LocalStack) -> Iterator[Step]:
     haiilo, forger, url = stack.haiilo, stack.surroundings.forger, stack.haiilo.tenant_url
+    operator = stack.deployment.changing()
 
     def event(kind: str) -> WebReply:
         return stack.post(f"/lifecycle/{kind}", haiilo.token(kind))
@@ -24,9 +25,9 @@ def demo_steps(stack: LocalStack) -> Iterator[Step]:
         return stack.post("/auth/init", haiilo.token("init", {PAIRING_CLAIM: code}))
 
     yield _expect("A new customer installs", event("install"), "400 issuer_not_allowed")
-    waiting = [entry.issuer for entry in list_waiting(stack.service)]
+    waiting = [entry.issuer for entry in list_waiting(operator)]
     yield Step("`tenants waiting` names it", waiting == [url], ", ".join(waiting))
-    set_standing(stack.service, url, Standing.ALLOWED)
+    set_standing(operator, url, Standing.ALLOWED)
     yield _expect("After `tenants allow`, it installs", event("install"), "201")
     yield _expect("Haiilo sends API credentials", event("access_token"), "201")
     yield _expect("An editor adds a widget", event("instance_add"), "201")
@@ -41,7 +42,7 @@ def demo_steps(stack: LocalStack) -> Iterator[Step]:
     yield _expect("A token with a foreign jku", reply, "401 jku_not_allowed")
 
     yield _expect("Another plug-in's token, unpaired", login(), "200")
-    _, code = pair(stack.service, url)
+    _, code = pair(operator, url)
     yield _expect("The same after `tenants pair`", login(), "403 not_paired")
     yield _expect("Our own token, with the code", login(code), "200")
 

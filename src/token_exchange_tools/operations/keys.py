@@ -10,12 +10,12 @@ from token_exchange.keys.cache import State
 from token_exchange.keys.ends import End, end_item
 from token_exchange.keys.items import item_key, key_items
 from token_exchange.keys.store import Download
-from token_exchange.keys.whitelist import check_jku
-from token_exchange.service import Service
+from token_exchange.keys.whitelist import TrustedUrl, check_jku
 from token_exchange.tokens.signing_keys import thumbprint
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.changes import carry_out
 from token_exchange_tools.operations.stack.deployment import FILE_SETTINGS, Deployment
+from token_exchange_tools.operations.stack.operator import Operator
 
 
 @dataclass(frozen=True)
@@ -26,22 +26,25 @@ class StoredKey:
     thumbprints: list[str]
 
 
-def list_keys(service: Service) -> list[StoredKey]:
-    return [_describe(service, download) for download in _read_table(service)]
+def list_keys(operator: Operator) -> list[StoredKey]:
+    return [_describe(operator, download) for download in _read_table(operator)]
 
 
 def add_key(deployment: Deployment, url: str) -> StoredKey:
-    service = deployment.service(("JKU_CA_BUNDLE", "KEY_CHAIN_ROOTS"))
+    operator = deployment.changing(("JKU_CA_BUNDLE", "KEY_CHAIN_ROOTS"))
     try:
-        trusted = check_jku(url, service.settings.key_trust.common_hosts)
+        trusted = check_jku(url, operator.settings.key_trust.common_hosts)
     except Refusal:  # Only now are the pins needed, and with them the checkout.
-        trusted = check_jku(url, deployment.service(FILE_SETTINGS).settings.key_trust.all_hosts)
-    service.key_cache.read_table(trusted)
-    service.key_ends.read()
-    answer = service.key_cache.hosts.ask(trusted, service.key_cache.known.get(trusted))
-    download = replace(answer.download, used_at=service.clock())
-    if service.key_ends.unsaved:
-        raise ToolError("The host has withdrawn a key, and the table did not take that. Try again.")
+        trusted = check_jku(url, deployment.looking(FILE_SETTINGS).settings.key_trust.all_hosts)
+    return carry_out(lambda: _download(operator, trusted))
+
+
+def _download(operator: Operator, trusted: TrustedUrl) -> StoredKey:
+    operator.key_cache.read_table(trusted)
+    operator.key_ends.read()
+    operator.key_ends.save()  # An earlier attempt may have seen a key withdrawn.
+    answer = operator.key_cache.hosts.ask(trusted, operator.key_cache.known.get(trusted))
+    download = replace(answer.download, used_at=operator.clock())
     if answer.failure:
         raise ToolError(f"No key from {trusted.origin}: {answer.failure}.")
     if not download.keys:
@@ -49,44 +52,44 @@ def add_key(deployment: Deployment, url: str) -> StoredKey:
     if not download.keys.keys:
         raise ToolError(f"The key document {download.keys.skipped[-1].problem}.")
     with suppress(ConditionFailed):  # An instance has just stored a newer download.
-        service.key_store.save(download)
-    return _describe(service, download)
+        operator.key_store.save(download)
+    return _describe(operator, download)
 
 
-def forget_key(service: Service, url: str) -> list[str]:
+def forget_key(operator: Operator, url: str) -> list[str]:
     """Ends the keys that `url` has or had. Returns the URLs whose downloads were deleted."""
     deleted: set[str] = set()
 
     def attempt() -> None:
-        downloads = _read_table(service)
+        downloads = _read_table(operator)
         # By now the host may have withdrawn the key, or replaced it at this URL.
-        ended = [end.fingerprints for end in service.key_ends.known if end.url == url]
+        ended = [end.fingerprints for end in operator.key_ends.known if end.url == url]
         stored = [{k.fingerprint for k in d.keys.keys} for d in downloads if d.url == url]
-        if not ended and not service.table.get(item_key(url)):
+        if not ended and not operator.table.get(item_key(url)):
             raise ToolError(f"The table has no key for {url}. Spell it as `keys list` does.")
         end = End(url, frozenset[str]().union(*ended, *stored), is_forgotten=True)
-        service.table.write(Write(end_item(end, service.clock())))
+        operator.table.write(Write(end_item(end, operator.clock())))
 
         # The end alone decides. Deleting only keeps the schedule from asking for these URLs.
         useless = {d.url for d in downloads if all(end.covers(d.url, k) for k in d.keys.keys)}
         for each in sorted(useless | {url}):
-            service.table.write(Write(item_key(each), delete=True))
+            operator.table.write(Write(item_key(each), delete=True))
             deleted.add(each)
 
     carry_out(attempt)
     return sorted(deleted)
 
 
-def _read_table(service: Service) -> list[Download]:
-    items = list(key_items(service.table))
-    service.key_ends.learn(items, service.clock())
-    return list(service.key_store.read(items))
+def _read_table(operator: Operator) -> list[Download]:
+    items = list(key_items(operator.table))
+    operator.key_ends.learn(items, operator.clock())
+    return list(operator.key_store.read(items))
 
 
-def _describe(service: Service, download: Download) -> StoredKey:
-    states = {service.key_cache.state_of(download, key) for key in download.keys.keys}
+def _describe(operator: Operator, download: Download) -> StoredKey:
+    states = {operator.key_cache.state_of(download, key) for key in download.keys.keys}
     state: str = next((state for state in State if state in states), "untrusted")
-    if service.clock() >= download.fetched_at + service.settings.key_times.lifetime and states:
+    if operator.clock() >= download.fetched_at + operator.settings.key_times.lifetime and states:
         state = "expired"
     thumbprints = [thumbprint(key.rsa) for key in download.keys.keys]
     return StoredKey(download.url, download.fetched_at, str(state), thumbprints)

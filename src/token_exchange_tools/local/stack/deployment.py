@@ -2,15 +2,17 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.local.stack.emulator import Emulator
 from token_exchange_tools.local.stack.state import StateFolder
+from token_exchange_tools.operations.stack.aws import Aws
 from token_exchange_tools.operations.stack.deployment import FILE_SETTINGS, Deployment
+from token_exchange_tools.operations.stack.key_hosts import connect_directly
 
 
 def local_deployment() -> Deployment:
@@ -25,12 +27,21 @@ def local_deployment() -> Deployment:
         file = folder.started_in / settings.get(name, "")
         if os.path.isfile(file):  # noqa: PTH113 - Path.is_file raises for PEM text
             settings[name] = str(file)
-    log = partial(_file_lines, folder.log)
-    return Deployment(Emulator(stack.emulator_url).client, settings, stack.url, log)
+    return deployment_at(stack.url, Emulator(stack.emulator_url), settings, folder.log)
 
 
-def _file_lines(path: Path, since: float) -> Iterator[str]:
-    for line in path.read_text("utf-8", "replace").splitlines():
-        stamp = re.search(r'"timestamp":"([^"]+)"', line)
-        if stamp and datetime.fromisoformat(stamp[1]).timestamp() >= since:
-            yield line
+def deployment_at(
+    url: str, emulator: Emulator, settings: Mapping[str, str], log: Path
+) -> Deployment:
+    return Deployment(Aws(emulator.client), settings, url, _FileLog(log), connect=connect_directly)
+
+
+@dataclass(frozen=True)
+class _FileLog:
+    path: Path
+
+    def refusals_since(self, moment: float) -> Iterator[str]:
+        for line in self.path.read_text("utf-8", "replace").splitlines():
+            stamp = re.search(r'"timestamp":"([^"]+)"', line)
+            if stamp and datetime.fromisoformat(stamp[1]).timestamp() >= moment:
+                yield line

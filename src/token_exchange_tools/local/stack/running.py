@@ -15,10 +15,12 @@ from token_exchange.settings import load_settings
 from token_exchange_tools.common.web import WebReply, post_token
 from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo
 from token_exchange_tools.local.stack.bus import Subscriber
+from token_exchange_tools.local.stack.deployment import deployment_at
 from token_exchange_tools.local.stack.gateway import Gateway
 from token_exchange_tools.local.stack.state import RunningStack, StateFolder
 from token_exchange_tools.local.stack.surroundings import Surroundings, running_surroundings
 from token_exchange_tools.local.web_server import WebServer
+from token_exchange_tools.operations.stack.deployment import Deployment
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class LocalStack:
     surroundings: Surroundings
     gateway: Gateway
     service: Service
+    deployment: Deployment  # The same stack, as the commands reach it.
     subscriber: Subscriber | None  # None with EVENT_BUS_NAME set to nothing.
 
     @property
@@ -50,7 +53,8 @@ def running_stack(
         own = {"TOKEN_ISSUER": server.url, "EVENT_BUS_NAME": "default"}
         environment = {**surroundings.settings, **own, **(settings or {})}
 
-        log = running.enter_context((state.log if state else Path(os.devnull)).open("w"))
+        log_file = state.log if state else Path(os.devnull)
+        log = running.enter_context(log_file.open("w"))
         # Powertools keeps one logger, with its stream, for each service name.
         audit = Audit(f"local-{secrets.token_hex(3)}", log)
         service = build_service(load_settings(environment), emulator.client, audit)
@@ -62,4 +66,5 @@ def running_stack(
                 state.announcing(RunningStack(server.url, emulator.url, environment))
             )
         surroundings = replace(surroundings, settings=environment)
-        yield LocalStack(server.url, surroundings, gateway, service, subscriber)
+        deployment = deployment_at(server.url, emulator, environment, log_file)
+        yield LocalStack(server.url, surroundings, gateway, service, deployment, subscriber)

@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 
 from token_exchange_tools.common.addresses import page_origin
 from token_exchange_tools.common.steps import Step
-from token_exchange_tools.common.web import WebReply, fetch
+from token_exchange_tools.common.web import WebReply, fetch, proxy_for
 
 AUTHORIZER_MILLISECONDS = 1500
 STRANGER = "https://stranger.invalid"  # RFC 2606: nobody can own it.
@@ -28,7 +28,7 @@ def examine(address: str, origins: Sequence[str]) -> Iterator[Step]:
     for name in ("openid-configuration", "oauth-authorization-server"):
         yield _timed(f"{url}/.well-known/{name}", partial(_discovery, name, url))
     yield _timed(_jwks_url(url), _jwks)
-    status = fetch(f"{url}/health").status
+    status = _fetch(f"{url}/health").status
     yield _step("Health", status == 200, f"HTTP {status}. Is this the stack's Issuer output?")
     for origin in map(page_origin, origins):
         yield _step(
@@ -42,7 +42,7 @@ def examine(address: str, origins: Sequence[str]) -> Iterator[Step]:
     own_key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
     claims = {"iss": STRANGER, "sub": "init"}
     forged = jwt.encode(claims, own_key, "RS512", {"jku": f"{STRANGER}/key.json"})
-    reply = fetch(f"{url}/auth/init", {"token": forged})
+    reply = _fetch(f"{url}/auth/init", {"token": forged})
     reason = _object(reply).get("reason")
     yield _step(
         "An untrusted token is refused",
@@ -52,7 +52,11 @@ def examine(address: str, origins: Sequence[str]) -> Iterator[Step]:
 
 
 def published_keys(url: str) -> list[jwt.PyJWK]:
-    return _keys_in(fetch(_jwks_url(url)))
+    return _keys_in(_fetch(_jwks_url(url)))
+
+
+def _fetch(url: str, body: object = None, **options: Any) -> WebReply:
+    return fetch(url, body, proxy=proxy_for(url), **options)
 
 
 def _keys_in(reply: WebReply) -> list[jwt.PyJWK]:
@@ -68,7 +72,7 @@ def _jwks_url(url: str) -> str:
 
 def _timed(url: str, judge: Callable[[WebReply], Step]) -> Step:
     started = time.monotonic()
-    reply = fetch(url)
+    reply = _fetch(url)
     milliseconds, step = (time.monotonic() - started) * 1000, judge(reply)
     took = f"{milliseconds:,.0f} ms; the gateway's authorizer waits {AUTHORIZER_MILLISECONDS:,} ms"
     if step.ok and milliseconds > AUTHORIZER_MILLISECONDS:
@@ -99,7 +103,7 @@ def _jwks(reply: WebReply) -> Step:
 def _other_pages(url: str) -> Step:
     name = "CORS for other pages"
     if _allows(url, "null"):
-        reply = fetch(f"{url}/health", headers={"Origin": "null"})
+        reply = _fetch(f"{url}/health", headers={"Origin": "null"})
         if reply.headers.get("access-control-allow-origin") in ("null", "*"):
             return Step(name, True, "open to all, Haiilo's sandbox included")
     elif not _allows(url, STRANGER):
@@ -115,7 +119,7 @@ def _allows(url: str, origin: str) -> bool:
         "Access-Control-Request-Method": "POST",
         "Access-Control-Request-Headers": "content-type",
     }
-    headers = fetch(f"{url}/auth/init", method="OPTIONS", headers=preflight).headers
+    headers = _fetch(f"{url}/auth/init", method="OPTIONS", headers=preflight).headers
     allowed_headers = headers.get("access-control-allow-headers", "").lower()
     return headers.get("access-control-allow-origin") in (origin, "*") and (
         "content-type" in allowed_headers or allowed_headers == "*"

@@ -1,6 +1,5 @@
 """Takes a token through the service's own checks, and tells how far it gets."""
 
-import time
 from collections.abc import Iterator
 from enum import Enum
 
@@ -8,11 +7,11 @@ from token_exchange.core.audit import Attempt
 from token_exchange.core.errors import Reason, Refusal
 from token_exchange.core.jws import parse_token, time_claim
 from token_exchange.haiilo.messages import EventKind
-from token_exchange.service import Service
 from token_exchange.tokens.claims import CLIENT_ID
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.steps import Step
 from token_exchange_tools.operations.stack.deployment import FILE_SETTINGS, Deployment
+from token_exchange_tools.operations.stack.operator import Operator
 
 
 class Check(Enum):
@@ -57,11 +56,11 @@ def inspect_token(deployment: Deployment, token: str) -> Iterator[Step]:
         yield Step("A backend token", True, "It is not Haiilo's. Checked as by GET /auth/me.")
 
     def refusal_at(now: float) -> Refusal | None:
-        files = () if is_ours else FILE_SETTINGS
-        service = deployment.service(files, read_only=True, clock=lambda: now)
-        return _refusal(service, deployment.url, token, attempt)
+        operator = deployment.looking(() if is_ours else FILE_SETTINGS, at=now)
+        return _refusal(operator, deployment.url, token, attempt)
 
-    first = final = refusal_at(time.time())
+    deployment.looking().tenants.get("any")  # AWS's reply tells the time.
+    first = final = refusal_at(deployment.aws.clock())
     if first and first.reason is Reason.TOKEN_EXPIRED:
         # A pasted token has mostly expired. Check it again as of its last valid second.
         claims = parse_token(token).unverified_claims
@@ -99,15 +98,15 @@ def _is_backend_token(token: str) -> bool:
         return False
 
 
-def _refusal(service: Service, own_url: str, token: str, attempt: Attempt) -> Refusal | None:
+def _refusal(operator: Operator, own_url: str, token: str, attempt: Attempt) -> Refusal | None:
     try:
         subject = parse_token(token).unverified_claims.get("sub")
         if _is_backend_token(token):
-            service.identity.run(token, own_url, attempt)
+            operator.identity.run(token, own_url, attempt)
         elif subject in list(EventKind):
-            service.lifecycle.rehearse(token, EventKind(subject), attempt)
+            operator.lifecycle.rehearse(token, EventKind(subject), attempt)
         else:
-            service.exchange.rehearse(token, own_url, attempt)
+            operator.exchange.rehearse(token, own_url, attempt)
     except Refusal as refusal:
         return refusal
     return None

@@ -23,7 +23,8 @@ def examine_stack(stack: Deployment, address: str | None, origins: Sequence[str]
         yield from examine(url, origins)
     except ToolError as error:
         is_reachable = False
-        yield Step("The service's URL", False, f"{error}\nCheck DNS, DomainName and TokenIssuer.")
+        advice = "Check your network and any proxy, then DomainName and TokenIssuer."
+        yield Step("The service's URL", False, f"{error}\n{advice}")
     try:
         report = _self_check(stack)
     except ToolError as error:

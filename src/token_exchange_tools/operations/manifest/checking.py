@@ -22,8 +22,8 @@ def examine_manifest(path: Path, deployment: Deployment | None) -> list[Finding]
     manifest = Manifest(fields)
     findings += check_urls(manifest, deployment.url if deployment else "")
     if deployment:
-        service = deployment.service()
-        findings += (*check_api_access(manifest, service), *check_logins(manifest, service))
+        operator = deployment.looking()
+        findings += (*check_api_access(manifest, operator), *check_logins(manifest, operator))
     return findings
 
 

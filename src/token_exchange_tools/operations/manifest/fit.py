@@ -6,9 +6,9 @@ from token_exchange.core.errors import Refusal
 from token_exchange.haiilo.messages import PAIRING_CLAIM, PAIRING_FIELD
 from token_exchange.http.request import read_request
 from token_exchange.http.routes import ROUTES
-from token_exchange.service import Service
 from token_exchange_tools.operations.manifest.document import Manifest
 from token_exchange_tools.operations.manifest.findings import Findings, warning
+from token_exchange_tools.operations.stack.operator import Operator
 
 
 def check_urls(manifest: Manifest, service_url: str = "") -> Findings:
@@ -47,16 +47,16 @@ def _has_a_route(url: str) -> bool:
     return True
 
 
-def check_api_access(manifest: Manifest, service: Service) -> Findings:
-    is_asked_for, is_on = "apiAccess" in manifest.fields, service.settings.resources.secrets_key_id
+def check_api_access(manifest: Manifest, operator: Operator) -> Findings:
+    is_asked_for, is_on = "apiAccess" in manifest.fields, operator.settings.resources.secrets_key_id
     if is_asked_for and not is_on:
         yield warning("apiAccess", "needs ApiAccess=true on the stack, or every install fails")
     elif is_on and not is_asked_for:
         yield warning("apiAccess", "is missing, so the stack's ApiAccess=true gets no credentials")
 
 
-def check_logins(manifest: Manifest, service: Service) -> Findings:
-    settings = service.settings
+def check_logins(manifest: Manifest, operator: Operator) -> Findings:
+    settings = operator.settings
     if settings.admission.require_installation:
         for event, effect in (
             ("install", "nobody can sign in"),
@@ -75,7 +75,7 @@ def check_logins(manifest: Manifest, service: Service) -> Findings:
             yield warning(where, f"never asks for {rule.source}, which TokenClaims copies")
 
     has_field = PAIRING_FIELD in manifest.tenant_keys
-    if not has_field and (settings.admission.require_pairing or service.accesses.any_is_paired()):
+    if not has_field and (settings.admission.require_pairing or operator.accesses.any_is_paired()):
         yield warning(
             "config", f"needs a tenant-wide field {PAIRING_FIELD}, or paired tenants cannot sign in"
         )

@@ -4,7 +4,6 @@ import base64
 from collections.abc import Iterator
 
 from token_exchange.aws.table import Item
-from token_exchange.service import Service
 from token_exchange.tenants.access import ACCESS_PREFIX, Access, read_access
 from token_exchange.tenants.held import HELD_PREFIX, read_held
 from token_exchange.tenants.store import (
@@ -17,6 +16,7 @@ from token_exchange.tenants.store import (
     tenant_key,
 )
 from token_exchange_tools.operations.rules.records import Kind, Part, SavedTenant
+from token_exchange_tools.operations.stack.operator import Operator
 
 _PREFIXES = {
     Kind.WIDGET: WIDGET_PREFIX,
@@ -27,18 +27,18 @@ _PREFIXES = {
 _SEALED_FIELDS = ("data_key", "nonce", "sealed")
 
 
-def parts_of(service: Service, tenant_id: str) -> list[Part]:
-    return [_part(item) for item in service.tenants.items_of(tenant_id) if item["sk"] != "tenant"]
+def parts_of(operator: Operator, tenant_id: str) -> list[Part]:
+    return [_part(item) for item in operator.tenants.items_of(tenant_id) if item["sk"] != "tenant"]
 
 
 def part_key(tenant_id: str, part: Part) -> Item:
     return tenant_key(tenant_id, _PREFIXES[part.kind] + part.name)
 
 
-def lasting_items(service: Service) -> Iterator[Item]:
+def lasting_items(operator: Operator) -> Iterator[Item]:
     # The decisions are read last, so a tenant that moves meanwhile is not saved without them.
     for prefix in (TENANT_PREFIX, ACCESS_PREFIX):
-        yield from service.table.scan(prefix)
+        yield from operator.table.scan(prefix)
 
 
 def in_key_order(items: list[Item]) -> list[Item]:

@@ -3,7 +3,6 @@
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import wait
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from enum import Enum, auto
@@ -11,11 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from token_exchange.aws.calls import AwsRefused
 from token_exchange.aws.table import Item, Write
-from token_exchange.core.deadline import in_background
 from token_exchange.haiilo.messages import EventKind
-from token_exchange.service import Service
 from token_exchange.tenants.access import Access
 from token_exchange.tenants.announcements import News
 from token_exchange.tenants.state import UNKNOWN_PLUGIN, Tenant
@@ -27,7 +23,10 @@ from token_exchange_tools.operations.rules.merging import (
     parts_to_write,
 )
 from token_exchange_tools.operations.rules.records import Kind, SavedTenant
+from token_exchange_tools.operations.stack.batches import Progress, in_batches
 from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.stack.failures import AwsFailure
+from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.table.items import lasting_items, part_key, parts_of
 from token_exchange_tools.operations.table.writes import decision_writes
 from token_exchange_tools.operations.tenants.backup_file import (
@@ -40,9 +39,6 @@ from token_exchange_tools.operations.tenants.installations import own_event
 T = TypeVar("T")
 R = TypeVar("R")
 
-Progress = Callable[[], None]  # Called once for each item, tenant or address that is done.
-
-_AT_A_TIME = 8
 # Half of a transaction. The rest is for the tenant, its event and credentials that have ended.
 _ITEMS_IN_AN_UPDATE = 50
 
@@ -61,10 +57,10 @@ class ImportReport:
     foreign_secrets_key: str | None  # Set if this stack's key has not sealed the credentials.
 
 
-def export_tenants(service: Service, file: Path, progress: Progress) -> Backup:
-    items = list(_lasting_items(service, progress))
-    now = datetime.fromtimestamp(int(service.clock()), UTC).isoformat()
-    data = as_text(items, now, service.settings.resources.secrets_key_id).encode()
+def export_tenants(operator: Operator, file: Path, progress: Progress) -> Backup:
+    items = list(_lasting_items(operator, progress))
+    now = datetime.fromtimestamp(int(operator.clock()), UTC).isoformat()
+    data = as_text(items, now, operator.settings.resources.secrets_key_id).encode()
     try:
         backup = parse_backup(data)  # A file that cannot be imported is no backup.
         _replace_whole(file, data)
@@ -84,65 +80,65 @@ def read_backup(file: Path) -> Backup:
         raise ToolError(f"Cannot read {file}: {error.strerror}.") from None
 
 
-def import_tenants(service: Service, backup: Backup, progress: Progress) -> ImportReport:
+def import_tenants(operator: Operator, backup: Backup, progress: Progress) -> ImportReport:
     def merge_tenants(live: bool) -> dict[str, Merged]:
         chosen = [saved for saved in backup.tenants if saved.tenant.is_live == live]
-        results = _each(partial(_merge_tenant, service), chosen, progress)
+        results = _each(partial(_merge_tenant, operator), chosen, progress)
         return {saved.tenant.id: result for saved, result in zip(chosen, results, strict=True)}
 
     # In this order, nobody is let in for a moment whom the rest of the file shuts out.
     tenants = merge_tenants(live=False)
-    addresses = list(_each(partial(_merge_access, service), backup.decisions, progress))
+    addresses = list(_each(partial(_merge_access, operator), backup.decisions, progress))
     tenants |= merge_tenants(live=True)
 
     has_credentials = any(p.kind is Kind.CREDENTIALS for s in backup.tenants for p in s.parts)
-    is_foreign = backup.secrets_key_id != service.settings.resources.secrets_key_id
+    is_foreign = backup.secrets_key_id != operator.settings.resources.secrets_key_id
     foreign_key = (backup.secrets_key_id or "unknown") if has_credentials and is_foreign else None
     return ImportReport(tenants, addresses, foreign_key)
 
 
-def _lasting_items(service: Service, progress: Progress) -> Iterator[Item]:
+def _lasting_items(operator: Operator, progress: Progress) -> Iterator[Item]:
     try:
-        for item in lasting_items(service):
+        for item in lasting_items(operator):
             yield item
             progress()
-    except AwsRefused as refused:
+    except AwsFailure as refused:
         if refused.code != "ResourceNotFoundException":
             raise
         raise ToolError(
-            f"There is no table {service.table.name} in this region, or it is not ready yet."
+            f"There is no table {operator.table.name} in this region, or it is not ready yet."
         ) from None
 
 
-def _merge_access(service: Service, saved: Access) -> Merged:
-    stored = service.accesses.get(saved.issuer)
+def _merge_access(operator: Operator, saved: Access) -> Merged:
+    stored = operator.accesses.get(saved.issuer)
     merged = merged_access(stored, saved)
     if merged == stored:
         return Merged.UNCHANGED
-    service.table.write_together(decision_writes(stored, merged, service.clock()))
+    operator.table.write_together(decision_writes(stored, merged, operator.clock()))
     return Merged.CHANGED
 
 
-def _merge_tenant(service: Service, saved: SavedTenant) -> Merged:
-    before = service.tenants.get(saved.tenant.id)
+def _merge_tenant(operator: Operator, saved: SavedTenant) -> Merged:
+    before = operator.tenants.get(saved.tenant.id)
     stored = before or Tenant(saved.tenant.id, saved.tenant.issuer)
     if stored.issuer != saved.tenant.issuer:
         # It has moved, or the id has another owner now. The file must not speak for either.
         return Merged.SKIPPED
     merged = merged_tenant(stored, saved)
-    present = parts_of(service, stored.id) if before and saved.parts else ()
+    present = parts_of(operator, stored.id) if before and saved.parts else ()
     parts = parts_to_write(stored, present, saved, merged)
     writes = tuple(Write(part_key(stored.id, part) | part.fields) for part in parts)
     if merged == before and not writes:
         return Merged.UNCHANGED
 
-    merged = replace(merged, access_revision=service.accesses.get(merged.issuer).revision)
+    merged = replace(merged, access_revision=operator.accesses.get(merged.issuer).revision)
     # The file is sorted, so credentials come first and are written with the tenant that names them.
     update = Update(before, merged, (_news_of(merged),), writes[:_ITEMS_IN_AN_UPDATE])
-    tenant = service.tenant_writer.commit(update)
+    tenant = operator.tenant_writer.commit(update)
     for start in range(_ITEMS_IN_AN_UPDATE, len(writes), _ITEMS_IN_AN_UPDATE):
         more = writes[start : start + _ITEMS_IN_AN_UPDATE]
-        tenant = service.tenant_writer.commit(Update(tenant, tenant, also=more))
+        tenant = operator.tenant_writer.commit(Update(tenant, tenant, also=more))
     return Merged.LEFT if tenant.has_left else Merged.CHANGED
 
 
@@ -158,14 +154,9 @@ def _news_of(tenant: Tenant) -> News:
 
 
 def _each(merge: Callable[[T], R], values: Sequence[T], progress: Progress) -> Iterator[R]:
-    """A few at a time, because each waits for several round trips."""
-    for start in range(0, len(values), _AT_A_TIME):
-        batch = values[start : start + _AT_A_TIME]
-        running = [in_background(partial(carry_out, partial(merge, value))) for value in batch]
-        wait(running)
-        for each in running:
-            yield each.result()
-            progress()
+    for result in in_batches(lambda value: carry_out(partial(merge, value)), values):
+        yield result
+        progress()
 
 
 def _replace_whole(file: Path, data: bytes) -> None:

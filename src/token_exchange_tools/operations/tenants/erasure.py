@@ -3,7 +3,6 @@
 import time
 
 from token_exchange.aws.table import Item
-from token_exchange.service import Service
 from token_exchange.tenants.outbox import unpublished_keys
 from token_exchange.tenants.state import Tenant
 from token_exchange.tenants.updates import revision_at
@@ -12,6 +11,7 @@ from token_exchange_tools.common.addresses import tenant_origin
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.rules.erasing import Erasure
 from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.table.items import parts_of
 from token_exchange_tools.operations.table.writes import erasure_transactions
 from token_exchange_tools.operations.tenants.names import NoSuchTenant, tenant_named, tenants_at
@@ -19,19 +19,21 @@ from token_exchange_tools.operations.tenants.names import NoSuchTenant, tenant_n
 _MAX_PAUSE_SECONDS = 10
 
 
-def plan_erasure(service: Service, name: str) -> Erasure:
+def plan_erasure(operator: Operator, name: str) -> Erasure:
     try:
-        tenant = tenant_named(service, name)
+        tenant = tenant_named(operator, name)
     except NoSuchTenant:
-        plan = Erasure(None, [], service.accesses.get(tenant_origin(name)), [])
-        if not plan.access.revision and not _waiting(service, plan):
+        plan = Erasure(None, [], operator.accesses.get(tenant_origin(name)), [])
+        if not plan.access.revision and not _waiting(operator, plan):
             raise ToolError(
                 f"The table has nothing on {plan.access.issuer}. See: token-exchange tenants list"
             ) from None
         return plan
-    access = service.accesses.get(tenant.issuer)
-    neighbours = [other.id for other in tenants_at(service, tenant.issuer) if other.id != tenant.id]
-    plan = Erasure(tenant, parts_of(service, tenant.id), access, neighbours)
+    access = operator.accesses.get(tenant.issuer)
+    neighbours = [
+        other.id for other in tenants_at(operator, tenant.issuer) if other.id != tenant.id
+    ]
+    plan = Erasure(tenant, parts_of(operator, tenant.id), access, neighbours)
     if not plan.is_allowed:
         raise ToolError(
             f"{tenant.id} is still installed. Have it uninstalled, or run 'tenants remove' first."
@@ -39,39 +41,39 @@ def plan_erasure(service: Service, name: str) -> Erasure:
     return plan
 
 
-def erase(service: Service, plan: Erasure) -> None:
+def erase(operator: Operator, plan: Erasure) -> None:
     if plan.tenant:
         # After a burst of events the revision is ahead of the clock. A new install starts from
         # the clock, and back ends would ignore it until that has caught up.
-        lead = plan.tenant.revision + 1 - revision_at(service.clock())
+        lead = plan.tenant.revision + 1 - revision_at(operator.clock())
         time.sleep(min(max(lead, 0), _MAX_PAUSE_SECONDS))
-    carry_out(lambda: _delete(service, plan))
+    carry_out(lambda: _delete(operator, plan))
 
 
-def _delete(service: Service, plan: Erasure) -> None:
-    tenant = service.tenants.get(plan.tenant.id) if plan.tenant else None
-    access = service.accesses.get(plan.access.issuer)
+def _delete(operator: Operator, plan: Erasure) -> None:
+    tenant = operator.tenants.get(plan.tenant.id) if plan.tenant else None
+    access = operator.accesses.get(plan.access.issuer)
     if not tenant and (plan.tenant or (plan.access.revision and not access.revision)):
         return  # An earlier attempt has done it.
     revisions = [(tenant and tenant.revision), access.revision]
     if revisions != [(plan.tenant and plan.tenant.revision), plan.access.revision]:
         raise ToolError(f"Something changed at {access.issuer} just now. Run this again.")
 
-    unpublished = _after_publishing(service, tenant) if tenant else []
-    for writes in erasure_transactions(plan, _waiting(service, plan), unpublished):
-        service.table.write_together(writes)
+    unpublished = _after_publishing(operator, tenant) if tenant else []
+    for writes in erasure_transactions(plan, _waiting(operator, plan), unpublished):
+        operator.table.write_together(writes)
 
 
-def _waiting(service: Service, plan: Erasure) -> list[Waiting]:
-    return list(filter(plan.covers, service.waiting_list.entries(also_expired=True)))
+def _waiting(operator: Operator, plan: Erasure) -> list[Waiting]:
+    return list(filter(plan.covers, operator.waiting_list.entries(also_expired=True)))
 
 
-def _after_publishing(service: Service, tenant: Tenant) -> list[Item]:
+def _after_publishing(operator: Operator, tenant: Tenant) -> list[Item]:
     """The keys of the tenant's events that can no longer be published, for lack of a bus."""
-    outbox = service.tenant_writer.outbox
+    outbox = operator.tenant_writer.outbox
     if outbox:
         outbox.publish_pending()
-    keys = unpublished_keys(service.table, tenant.id)
+    keys = unpublished_keys(operator.table, tenant.id)
     if outbox and keys:
         raise ToolError(
             f"The bus has not taken all events about {tenant.id}, so your back end may not know "

@@ -3,12 +3,14 @@
 import secrets
 from dataclasses import dataclass
 
-from token_exchange.haiilo.messages import EventKind, LifecycleEvent
-from token_exchange.service import Service
+from token_exchange.haiilo.messages import ApiCredentials, EventKind, LifecycleEvent
 from token_exchange.tenants.access import Access, Standing
+from token_exchange.tenants.credentials import unseal
 from token_exchange.tenants.state import UNKNOWN_PLUGIN, Tenant, Widget
 from token_exchange.tenants.updates import Update
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.tenants.names import tenant_named, tenant_with_id
 
 
@@ -26,9 +28,9 @@ class Listing:
     addresses: list[Access]  # The decisions that no tenant has.
 
 
-def list_tenants(service: Service) -> Listing:
-    tenants = sorted(service.tenants.all(), key=lambda tenant: tenant.id)
-    decided = {access.issuer: access for access in service.accesses.all()}
+def list_tenants(operator: Operator) -> Listing:
+    tenants = sorted(operator.tenants.all(), key=lambda tenant: tenant.id)
+    decided = {access.issuer: access for access in operator.accesses.all()}
     vacant = (decided[issuer] for issuer in sorted(decided.keys() - {t.issuer for t in tenants}))
     return Listing(
         [(tenant, decided.get(tenant.issuer, Access(tenant.issuer))) for tenant in tenants],
@@ -36,27 +38,31 @@ def list_tenants(service: Service) -> Listing:
     )
 
 
-def describe_tenant(service: Service, name: str) -> TenantDetails:
-    tenant = tenant_named(service, name)
+def describe_tenant(operator: Operator, name: str) -> TenantDetails:
+    tenant = tenant_named(operator, name)
     return TenantDetails(
         tenant,
-        service.accesses.get(tenant.issuer),
-        list(service.tenants.widgets(tenant)),
-        list(service.held.of(tenant.id)),
+        operator.accesses.get(tenant.issuer),
+        list(operator.tenants.widgets(tenant)),
+        list(operator.held.of(tenant.id)),
     )
 
 
-def add_tenant(service: Service, tenant_id: str, issuer: str, plugin_id: str | None) -> Tenant:
+def add_tenant(operator: Operator, tenant_id: str, issuer: str, plugin_id: str | None) -> Tenant:
     install = own_event(EventKind.INSTALL, Tenant(tenant_id, issuer), plugin_id or UNKNOWN_PLUGIN)
-    carry_out(lambda: service.lifecycle.apply(install))
-    return tenant_with_id(service, tenant_id)
-
-
-def remove_tenant(service: Service, name: str) -> Tenant:
-    tenant_id = tenant_named(service, name).id
 
     def attempt() -> Tenant:
-        tenant = tenant_with_id(service, tenant_id)
+        operator.lifecycle.apply(install)
+        return tenant_with_id(operator, tenant_id)
+
+    return carry_out(attempt)
+
+
+def remove_tenant(operator: Operator, name: str) -> Tenant:
+    tenant_id = tenant_named(operator, name).id
+
+    def attempt() -> Tenant:
+        tenant = tenant_with_id(operator, tenant_id)
         live = {plugin_id for plugin_id, p in tenant.installations.items() if p.is_present}
         plugin_ids = sorted(live | tenant.credentials.keys())
         if tenant.has_left and not plugin_ids:
@@ -64,10 +70,18 @@ def remove_tenant(service: Service, name: str) -> Tenant:
         update = Update(tenant, tenant)
         for plugin_id in plugin_ids or [UNKNOWN_PLUGIN]:
             uninstall = own_event(EventKind.UNINSTALL, tenant, plugin_id)
-            update = update.with_uninstall(uninstall, service.clock())
-        return service.tenant_writer.commit(update)
+            update = update.with_uninstall(uninstall, operator.clock())
+        return operator.tenant_writer.commit(update)
 
     return carry_out(attempt)
+
+
+def read_credentials(operator: Operator, name: str, plugin_id: str | None) -> ApiCredentials:
+    tenant = tenant_named(operator, name)
+    found = unseal(operator.table, operator.kms, tenant.id, plugin_id)
+    if found is None:
+        raise ToolError(f"No credentials for {tenant.id}. Does the manifest have apiAccess?")
+    return found
 
 
 def own_event(kind: EventKind, tenant: Tenant, plugin_id: str) -> LifecycleEvent:

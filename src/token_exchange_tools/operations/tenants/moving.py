@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from token_exchange.service import Service
 from token_exchange.tenants.access import Access
 from token_exchange.tenants.state import Tenant
 from token_exchange.tenants.updates import Update
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.rules import moving as rules
 from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.table.writes import move_update
 from token_exchange_tools.operations.tenants.names import tenant_named, tenant_with_id
 
@@ -19,22 +19,26 @@ class Move(NamedTuple):
     ended_an_installation: bool
 
 
-def move_tenant(service: Service, name: str, issuer: str) -> Move:
+def move_tenant(operator: Operator, name: str, issuer: str) -> Move:
     """One transaction, which also applies the uninstalls that came from the new address."""
-    before = tenant_named(service, name)
-    after = carry_out(lambda: _move(service, tenant_with_id(service, before.id), issuer))
-    ended = after.installations != before.installations
-    return Move(after, service.accesses.get(before.issuer), ended)
+    before = tenant_named(operator, name)
+
+    def attempt() -> Move:
+        after = _move(operator, tenant_with_id(operator, before.id), issuer)
+        ended = after.installations != before.installations
+        return Move(after, operator.accesses.get(before.issuer), ended)
+
+    return carry_out(attempt)
 
 
-def _move(service: Service, tenant: Tenant, issuer: str) -> Tenant:
-    old, new = service.accesses.get(tenant.issuer), service.accesses.get(issuer)
-    service.admission.check_access(new, even_if_blocked=True)
+def _move(operator: Operator, tenant: Tenant, issuer: str) -> Tenant:
+    old, new = operator.accesses.get(tenant.issuer), operator.accesses.get(issuer)
+    operator.admission.check_access(new, even_if_blocked=True)
     update = Update(tenant, tenant)
     if issuer != tenant.issuer:
-        others = [other for other in service.tenants.all() if other.id != tenant.id]
+        others = [other for other in operator.tenants.all() if other.id != tenant.id]
         at_old, at_new = ([t.id for t in others if t.issuer == a.issuer] for a in (old, new))
-        now = service.clock()
+        now = operator.clock()
         if at_new and rules.would_affect_neighbours(old, new, now):
             raise ToolError(
                 f"{issuer} is also the address of {', '.join(at_new)}, which would get this "
@@ -44,5 +48,5 @@ def _move(service: Service, tenant: Tenant, issuer: str) -> Tenant:
         left = rules.left_behind(old, bool(at_old), now)
         arrived = rules.on_arrival(old, new, bool(at_new), now)
         update = move_update(tenant, (old, left), (new, arrived), now)
-    update = service.held.applied_to(update)
-    return service.tenant_writer.commit(update) if update.also else tenant
+    update = operator.held.applied_to(update)
+    return operator.tenant_writer.commit(update) if update.also else tenant

@@ -1,36 +1,36 @@
 """Finds what an operator means by a tenant's id or its address."""
 
 from token_exchange.haiilo.verifier import is_id
-from token_exchange.service import Service
 from token_exchange.tenants.state import Tenant
 from token_exchange_tools.common.addresses import tenant_origin, typed_origin
 from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.operations.stack.operator import Operator
 
 
 class NoSuchTenant(ToolError):
     pass
 
 
-def tenants_at(service: Service, issuer: str) -> list[Tenant]:
+def tenants_at(operator: Operator, issuer: str) -> list[Tenant]:
     """Reads the whole table."""
-    found = (tenant for tenant in service.tenants.all() if tenant.issuer == issuer)
+    found = (tenant for tenant in operator.tenants.all() if tenant.issuer == issuer)
     return sorted(found, key=lambda tenant: tenant.id)
 
 
-def tenant_with_id(service: Service, tenant_id: str) -> Tenant:
-    tenant = service.tenants.get(tenant_id)
+def tenant_with_id(operator: Operator, tenant_id: str) -> Tenant:
+    tenant = operator.tenants.get(tenant_id)
     if tenant is None:
         raise NoSuchTenant(f"There is no tenant {tenant_id}. See: token-exchange tenants list")
     return tenant
 
 
-def tenant_named(service: Service, name: str) -> Tenant:
+def tenant_named(operator: Operator, name: str) -> Tenant:
     """For a command about one tenant."""
     issuer = _as_address(name)
     if issuer is None:
-        return _with_id_or_no_address(service, name)
-    found = {tenant.id: tenant for tenant in tenants_at(service, issuer)}
-    if is_id(name) and (tenant := service.tenants.get(name)):  # An id may look like an address.
+        return _with_id_or_no_address(operator, name)
+    found = {tenant.id: tenant for tenant in tenants_at(operator, issuer)}
+    if is_id(name) and (tenant := operator.tenants.get(name)):  # An id may look like an address.
         found[tenant.id] = tenant
     if not found:
         raise NoSuchTenant(f"There is no tenant at {issuer}. See: token-exchange tenants list")
@@ -42,13 +42,13 @@ def tenant_named(service: Service, name: str) -> Tenant:
     return found.popitem()[1]
 
 
-def address_named(service: Service, name: str) -> tuple[str, Tenant | None]:
+def address_named(operator: Operator, name: str) -> tuple[str, Tenant | None]:
     """For a decision about an address. Also returns the tenant, if `name` is its id."""
     # The address wins: a tenant with a key of its own could choose another's address as its id.
     if issuer := _as_address(name):
         return issuer, None
-    tenant = _with_id_or_no_address(service, name)
-    others = [other.id for other in tenants_at(service, tenant.issuer) if other.id != tenant.id]
+    tenant = _with_id_or_no_address(operator, name)
+    others = [other.id for other in tenants_at(operator, tenant.issuer) if other.id != tenant.id]
     if others:
         raise ToolError(
             f"{tenant.id} shares {tenant.issuer} with {', '.join(others)}, and this holds for a "
@@ -70,8 +70,8 @@ def _as_address(name: str) -> str | None:
     return tenant_origin(name)
 
 
-def _with_id_or_no_address(service: Service, name: str) -> Tenant:
-    tenant = service.tenants.get(name) if is_id(name) else None
+def _with_id_or_no_address(operator: Operator, name: str) -> Tenant:
+    tenant = operator.tenants.get(name) if is_id(name) else None
     if tenant is None:
         raise ToolError(
             f"There is no tenant {name}, and that is not one address like "

@@ -1,13 +1,14 @@
 import re
 import time
+from dataclasses import replace
 from datetime import datetime
+from types import SimpleNamespace
 
 from tests.support.commands import cli_json
 from tests.support.world import rsa_key
 from token_exchange_tools.cli import stack_options
 from token_exchange_tools.local.simulator.haiilo import TENANT_URL
 from token_exchange_tools.operations.diagnosis.refusals import group_refusals
-from token_exchange_tools.operations.stack.deployment import Deployment
 
 
 def groups_of(function):
@@ -40,7 +41,8 @@ def test_a_next_step_can_be_pasted_into_a_shell(function):
 def test_json_has_the_address_and_an_iso_time_beside_the_released_fields(function, monkeypatch):
     started = int(time.time())
     function.exchange(tenant_id="other")
-    stack = Deployment(None, {}, "", lambda _since: function.log.getvalue().splitlines())
+    log = SimpleNamespace(refusals_since=lambda _: function.log.getvalue().splitlines())
+    stack = replace(function.world.deployment(), log=log)
     monkeypatch.setattr(stack_options, "named_deployment", lambda *_: stack)
 
     [group] = cli_json("refusals")["refusals"]

@@ -103,7 +103,7 @@ def test_the_owner_of_a_taken_id_starts_with_nothing_of_the_takers(function, wor
     assert "'tenants remove' and 'tenants erase'" in refused.description
     function.event("uninstall")
 
-    erasure.erase(function.service, erasure.plan_erasure(function.service, TENANT_ID))
+    erasure.erase(function.operator, erasure.plan_erasure(function.operator, TENANT_ID))
 
     assert function.event("install", tenant_url=OTHER).verdict == "201"
     assert [item["sk"]["S"] for item in world.items("tenant#")] == ["tenant"]

@@ -1,0 +1,79 @@
+"""The one way in which a command calls AWS: patiently, and learning the time from each reply."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from botocore.config import Config
+from botocore.exceptions import ClientError
+
+from token_exchange.aws.calls import (
+    AwsService,
+    ConditionFailed,
+    is_worth_writing_anew,
+    reject_garbled_success,
+)
+from token_exchange_tools.operations.stack.changes import count_writes
+from token_exchange_tools.operations.stack.clock import AwsClock
+from token_exchange_tools.operations.stack.failures import AwsFailure, explained
+
+# For a person on a VPN. The pauses between the attempts grow to 20 seconds.
+OPERATOR_CONFIG = Config(
+    connect_timeout=15, read_timeout=30, retries={"mode": "standard", "total_max_attempts": 8}
+)
+_READS = ("get_item", "query", "scan", "get_public_key", "decrypt")
+
+
+class Aws:
+    def __init__(
+        self,
+        make_client: Callable[[str, Config], Any],
+        own_clock: Callable[[], float] = time.time,
+    ) -> None:
+        self.clock = AwsClock(own_clock)
+        self.client = cache(lambda service: _watched(make_client(service, OPERATOR_CONFIG)))
+
+    def call(self, service: str, operation: str, **parameters: Any) -> dict[str, Any]:
+        """Raises AwsFailure, or ConditionFailed. It runs in the caller's thread, for Ctrl-C."""
+        try:
+            reply = dict(getattr(self.client(service), operation)(**parameters))
+        except Exception as error:  # noqa: BLE001 - a garbled reply can raise anything
+            if isinstance(error, ClientError) and is_worth_writing_anew(error):
+                raise ConditionFailed from None
+            action = f"{service}:{operation.title().replace('_', '')}"
+            raise explained(error, action, parameters) from None
+        self.clock.set_by(reply["ResponseMetadata"]["HTTPHeaders"].get("date", ""))
+        return reply
+
+
+@dataclass(frozen=True)
+class OperatorCalls(AwsService):
+    """Takes the calls of the function's code, when a command runs that code."""
+
+    aws: Aws
+    may_write: bool  # If not, a write is dropped as if it had worked.
+    warn: Callable[[str], None]
+
+    def __post_init__(self) -> None:
+        """Leaves out the function's deadlines."""
+
+    def call(self, operation: str, **parameters: Any) -> dict[str, Any]:
+        if not self.may_write and operation not in _READS:
+            return {}
+        try:
+            return self.aws.call(
+                self.client.meta.service_model.service_name, operation, **parameters
+            )
+        except AwsFailure as failure:
+            if operation != "put_events":
+                raise
+            self.warn(f"The events wait in the table for the function's next tick. {failure}")
+            return {}
+
+
+def _watched(client: Any) -> Any:
+    client.meta.events.register("before-parse.dynamodb", reject_garbled_success, unique_id=__name__)
+    count_writes(client)
+    return client

@@ -1,0 +1,25 @@
+"""Work on thousands of tenants, a few at a time, because each waits for several round trips."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import wait
+from functools import partial
+from typing import TypeVar
+
+from token_exchange.core.deadline import in_background
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+Progress = Callable[[], None]  # Called once for each thing that is done.
+
+_AT_A_TIME = 8  # The SDK keeps ten connections.
+
+
+def in_batches(work: Callable[[T], R], values: Sequence[T]) -> Iterator[R]:
+    """The results, in the order of `values`."""
+    for start in range(0, len(values), _AT_A_TIME):
+        running = [
+            in_background(partial(work, each)) for each in values[start : start + _AT_A_TIME]
+        ]
+        wait(running)
+        yield from (each.result() for each in running)

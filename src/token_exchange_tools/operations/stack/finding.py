@@ -1,0 +1,69 @@
+"""Finds a deployed stack's settings, its log and its function."""
+
+import json
+import os
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import boto3
+
+from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.operations.stack.aws import Aws
+from token_exchange_tools.operations.stack.deployment import Deployment
+from token_exchange_tools.operations.stack.failures import AwsFailure
+from token_exchange_tools.operations.stack.logs import CloudWatchLog
+
+
+def named_deployment(
+    stack: str | None, region: str | None, profile: str | None
+) -> Deployment | None:
+    """The CloudFormation stack, or else the one whose settings are in the environment."""
+    if not stack and "TABLE_NAME" not in os.environ:
+        return None
+    session = boto3.Session(region_name=region or os.getenv("AWS_REGION"), profile_name=profile)
+    aws = Aws(lambda service, config: session.client(service, config=config))
+    if not stack:
+        return Deployment(aws, os.environ, os.getenv("TOKEN_ISSUER", ""))
+
+    outputs = _outputs_of(aws, stack, session.region_name)
+    name = outputs["FunctionName"]
+    function = aws.call("lambda", "get_function_configuration", FunctionName=name)
+    group = function.get("LoggingConfig", {}).get("LogGroup", f"/aws/lambda/{name}")
+    log, invoke = CloudWatchLog(aws, group), partial(_invoke, aws, name)
+    return Deployment(aws, _variables_of(function, name), outputs["Issuer"], log, invoke)
+
+
+def _outputs_of(aws: Aws, stack: str, region: str) -> dict[str, str]:
+    try:
+        found = aws.call("cloudformation", "describe_stacks", StackName=stack).get("Stacks", ())
+    except AwsFailure as failure:
+        if failure.code != "ValidationError":
+            raise
+        raise ToolError(f"No stack {stack} in {region}. Check --region.") from None
+    outputs = {o["OutputKey"]: o["OutputValue"] for each in found for o in each.get("Outputs", ())}
+    if not {"FunctionName", "Issuer"} <= outputs.keys():
+        raise ToolError(f"The stack {stack} is no token exchange, or is still being created.")
+    return outputs
+
+
+def _variables_of(function: Mapping[str, Any], name: str) -> dict[str, str]:
+    environment = function.get("Environment", {})
+    if error := environment.get("Error"):  # The call succeeds even if Lambda cannot decrypt them.
+        cause = f"{error.get('ErrorCode')}: {error.get('Message')}"
+        raise ToolError(f"The settings of {name} cannot be read.\nLambda says: {cause}")
+    if "TABLE_NAME" not in environment.get("Variables", {}):
+        raise ToolError(f"The function {name} has no TABLE_NAME, so it is no token exchange.")
+    return dict(environment["Variables"])
+
+
+def _invoke(aws: Aws, name: str, event: Mapping[str, Any]) -> Any:
+    reply = aws.call("lambda", "invoke", FunctionName=name, Payload=json.dumps(event))
+    try:
+        result = json.load(reply["Payload"])
+    except ValueError:
+        raise ToolError("The function's reply is not JSON.") from None
+    if reply.get("FunctionError"):
+        cause = result.get("errorMessage") if isinstance(result, dict) else result
+        raise ToolError(f"The function failed: {cause}")
+    return result
