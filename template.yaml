@@ -227,9 +227,17 @@ Resources:
       AttributeDefinitions:
         - { AttributeName: pk, AttributeType: S }
         - { AttributeName: sk, AttributeType: S }
+        - { AttributeName: revision, AttributeType: "N" }
       KeySchema:
         - { AttributeName: pk, KeyType: HASH }
         - { AttributeName: sk, KeyType: RANGE }
+      # For the command. Only tenants and decisions have a revision, so no login gets in here.
+      GlobalSecondaryIndexes:
+        - IndexName: by-kind
+          KeySchema:
+            - { AttributeName: sk, KeyType: HASH }
+            - { AttributeName: revision, KeyType: RANGE }
+          Projection: { ProjectionType: ALL }
       TimeToLiveSpecification: { AttributeName: expires_at, Enabled: true }
       PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true }
 

@@ -12,7 +12,7 @@ from botocore.exceptions import ConnectionClosedError
 from ministack.services import dynamodb, kms
 
 from token_exchange_tools.local.stack.emulator import Emulator
-from token_exchange_tools.local.stack.template import properties_of
+from token_exchange_tools.local.stack.template import properties_of, table_shape
 
 WRITES = ("PutItem", "DeleteItem", "TransactWriteItems")
 
@@ -40,8 +40,7 @@ class Aws:
         self.after_write = lambda: None
 
     def create_table(self, name, items=()):
-        shape = ("BillingMode", "AttributeDefinitions", "KeySchema")
-        self.direct("CreateTable", TableName=name, **{k: properties_of("Table")[k] for k in shape})
+        self.direct("CreateTable", TableName=name, **table_shape())
         for item in items:
             self.direct("PutItem", TableName=name, Item=item)
 

@@ -5,6 +5,7 @@ import math
 import threading
 import time
 from dataclasses import dataclass
+from email.utils import formatdate
 
 import urllib3
 
@@ -24,6 +25,8 @@ class AwsProxy(WebServer):
     def __init__(self, upstream, delay=0, tls=None):
         super().__init__(self._respond, tls=tls)
         self.calls = []
+        self.items_read = 0
+        self.clock = None  # If it is set, replies tell its time as AWS's.
         self._upstream = upstream
         self._delay = delay
         self._pool = urllib3.PoolManager(maxsize=16, retries=False)
@@ -77,7 +80,13 @@ class AwsProxy(WebServer):
         reply = self._pool.request(
             "POST", self._upstream, body=request.body, headers=dict(request.headers)
         )
-        return WebReply(reply.status, reply.data, {"Content-Type": reply.headers["Content-Type"]})
+        headers = {"Content-Type": reply.headers["Content-Type"]}
+        if self.clock:
+            headers["Date"] = formatdate(self.clock(), usegmt=True)
+        if request.headers["x-amz-target"].endswith(("GetItem", "Query", "Scan")):
+            with self._lock:
+                self.items_read += reply.json().get("ScannedCount", 1)
+        return WebReply(reply.status, reply.data, headers)
 
 
 def server_error(forward):
@@ -87,6 +96,10 @@ def server_error(forward):
 def denied(forward):
     """The SDK does not retry this one, which keeps tests quick."""
     return WebReply.of_json({"__type": "AccessDeniedException", "message": "arn:secret"}, 400)
+
+
+def refused_with(code, message="The message of AWS."):
+    return lambda _: WebReply.of_json({"__type": code, "message": message}, 400)
 
 
 def lose_reply(forward):

@@ -129,7 +129,11 @@ class World:
         """Many tenants, faster than through the function."""
         [item] = [i for i in self.items(f"tenant#{tenant_id}") if i["sk"]["S"] == "tenant"]
         copies = (item | {"pk": {"S": f"tenant#{id_}"}, "tenant_id": {"S": id_}} for id_ in new_ids)
-        while batch := [{"PutRequest": {"Item": copy}} for copy in islice(copies, 25)]:
+        self.put_items(copies)
+
+    def put_items(self, items):
+        requests = ({"PutRequest": {"Item": item}} for item in items)
+        while batch := list(islice(requests, 25)):
             self._dynamodb.batch_write_item(RequestItems={self.settings["TABLE_NAME"]: batch})
 
     def put_item(self, item):

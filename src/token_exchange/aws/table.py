@@ -73,21 +73,27 @@ class Table:
             ExpressionAttributeValues=_to_wire(values),
         )
 
-    def scan(self, pk_prefix: str, sk_prefix: str = "") -> Iterator[Item]:
-        """Reads the whole table, a page at a time. For operators, never for a request."""
-        prefixes = {name: start for name, start in (("pk", pk_prefix), ("sk", sk_prefix)) if start}
+    def indexed(self, sk: str) -> Iterator[Item]:
+        """For operators: the tenants or the decisions, as they were a moment ago."""
+        return self._pages(
+            "query",
+            IndexName="by-kind",
+            KeyConditionExpression="sk = :sk",
+            ExpressionAttributeValues=_to_wire({":sk": sk}),
+        )
+
+    def scan(self, pk_prefix: str) -> Iterator[Item]:
+        """For operators: it reads the whole table, a page at a time."""
         return self._pages(
             "scan",
-            Limit=1000,
-            FilterExpression=" AND ".join(f"begins_with({name}, :{name})" for name in prefixes),
-            ExpressionAttributeValues=_to_wire({f":{n}": start for n, start in prefixes.items()}),
+            FilterExpression="begins_with(pk, :prefix)",
+            ExpressionAttributeValues=_to_wire({":prefix": pk_prefix}),
         )
 
     def _pages(self, operation: str, **request: Any) -> Iterator[Item]:
+        request |= {"TableName": self.name, "ConsistentRead": "IndexName" not in request}
         while True:
-            page = self.dynamodb.call(
-                operation, TableName=self.name, ConsistentRead=True, **request
-            )
+            page = self.dynamodb.call(operation, **request)
             yield from map(_read_item, page["Items"])
             if "LastEvaluatedKey" not in page:
                 return

@@ -1,6 +1,5 @@
 """What the operator has decided about a tenant's address."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 from typing import Self
@@ -42,13 +41,6 @@ class AccessStore:
     def get(self, issuer: str) -> Access:
         item = self.table.get(access_key(issuer))
         return read_access(item) if item else Access(issuer)
-
-    def all(self) -> Iterator[Access]:
-        return map(read_access, self.table.scan(ACCESS_PREFIX))
-
-    def any_is_paired(self) -> bool:
-        """For operators: it may read the whole table."""
-        return any(access.codes for access in self.all())
 
     def save(self, access: Access, now: float) -> None:
         self.table.write(access_write(access, now))

@@ -37,7 +37,7 @@ class HeldUninstalls:
         """Adds the uninstalls from the address that the tenant has after this update."""
         for uninstall in self.of(update.after.id):
             if uninstall.issuer == update.after.issuer:
-                update = update.with_uninstall(uninstall, self.clock())
+                update = update.with_event(uninstall, self.clock())
                 update = replace(update, also=(*update.also, Write(_key(uninstall), delete=True)))
         return update
 

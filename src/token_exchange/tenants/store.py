@@ -33,9 +33,6 @@ class TenantStore:
         item = self.table.get(tenant_key(tenant_id))
         return read_tenant(item) if item else None
 
-    def all(self) -> Iterator[Tenant]:
-        return map(read_tenant, self.table.scan(TENANT_PREFIX, "tenant"))
-
     def items_of(self, tenant_id: str) -> Iterator[Item]:
         return self.table.query(tenant_key(tenant_id)["pk"])
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Self
 from token_exchange.aws.table import Table, Write
 from token_exchange.haiilo.messages import LifecycleEvent
 from token_exchange.tenants.announcements import News, announcement_of
+from token_exchange.tenants.arrivals import arrival_item
 from token_exchange.tenants.state import Presence, Tenant, apply_event
 from token_exchange.tenants.store import credentials_key, tenant_item
 
@@ -27,9 +28,10 @@ class Update:
     news: tuple[News, ...] = ()
     also: tuple[Write, ...] = ()
 
-    def with_uninstall(self, uninstall: LifecycleEvent, now: float) -> Self:
-        change = apply_event(self.after, Presence(), uninstall, now)
-        news = (News(uninstall, change.moment),) if change.is_news else ()
+    def with_event(self, event: LifecycleEvent, now: float) -> Self:
+        """For an install or an uninstall."""
+        change = apply_event(self.after, Presence(), event, now)
+        news = (News(event, change.moment),) if change.is_news else ()
         return replace(self, after=change.tenant, news=self.news + news)
 
 
@@ -51,6 +53,8 @@ class TenantWriter:
         after = replace(update.after, revision=first + max(0, len(announcements) - 1))
 
         writes = [Write(tenant_item(after)).if_still_at(before.revision), *update.also]
+        if not update.before or before.issuer != after.issuer:
+            writes.append(Write(arrival_item(after, self.clock())))
         for plugin_id in before.credentials.keys() - after.credentials.keys():
             writes.append(Write(credentials_key(after.id, plugin_id), delete=True))
         if self.outbox:

@@ -14,7 +14,6 @@ from token_exchange_tools.cli.stack_options import on_a_stack
 from token_exchange_tools.operations.stack.deployment import Deployment
 from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.tenants import access as operations
-from token_exchange_tools.operations.tenants.names import tenants_at
 
 
 def tenant_argument(name: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -41,17 +40,17 @@ def allow(deployment: Deployment, url: tuple[str, ...], as_json: bool) -> None:
 @on_a_stack
 def block(deployment: Deployment, url: str, as_json: bool) -> None:
     """Shut a tenant out, and keep its data."""
-    operator = deployment.changing()
-    access = operations.set_standing(operator, url, Standing.BLOCKED)
-    ids = [tenant.id for tenant in tenants_at(operator, access.issuer)]
-    effect = (
-        f"That shuts out {', '.join(ids)}. Backend tokens already issued last until they expire."
-        if ids
-        else "But no tenant is known at this address. If you meant a customer, check the spelling "
-        "with 'tenants list'; 'tenants erase' takes this block back."
-    )
-    result = access_summary(access) | {"tenant_ids": ids}
-    show_result(f"{access.issuer} is blocked. {effect}", result, as_json)
+    access, ids = operations.block(deployment.changing(), url)
+    text = f"{access.issuer} is blocked."
+    if ids:
+        text += f" That shuts out {', '.join(ids)}."
+        text += " Backend tokens already issued last until they expire."
+    elif ids is not None:
+        text += (
+            " But no tenant is known at this address. If you meant a customer, check the spelling "
+            "with 'tenants list'; 'tenants erase' takes this block back."
+        )
+    show_result(text, access_summary(access) | {"tenant_ids": ids}, as_json)
 
 
 @click.command()

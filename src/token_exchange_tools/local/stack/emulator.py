@@ -20,7 +20,7 @@ from botocore.config import Config
 from token_exchange.aws.calls import CLIENT_CONFIG
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.local.stack.emulator_setup import emulator_path
-from token_exchange_tools.local.stack.template import properties_of
+from token_exchange_tools.local.stack.template import properties_of, table_shape
 from token_exchange_tools.local.web_server import LOOPBACK
 
 REGION = "eu-central-1"
@@ -65,8 +65,7 @@ class Emulator:
     def create_table(self) -> str:
         table, name = properties_of("Table"), f"token-exchange-{secrets.token_hex(4)}"
         dynamodb = _patient_client(self, "dynamodb")
-        shape = ("BillingMode", "AttributeDefinitions", "KeySchema")
-        dynamodb.create_table(TableName=name, **{key: table[key] for key in shape})
+        dynamodb.create_table(TableName=name, **table_shape())
         dynamodb.update_time_to_live(
             TableName=name, TimeToLiveSpecification=table["TimeToLiveSpecification"]
         )

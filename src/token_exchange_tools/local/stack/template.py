@@ -45,3 +45,9 @@ def routes() -> list[tuple[str, str]]:
         for event in events
         if event["Type"] == "HttpApi"
     ]
+
+
+def table_shape() -> dict[str, Any]:
+    """What CreateTable takes of the table's properties."""
+    names = ("BillingMode", "AttributeDefinitions", "KeySchema", "GlobalSecondaryIndexes")
+    return {name: properties_of("Table")[name] for name in names}

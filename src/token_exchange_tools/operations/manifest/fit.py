@@ -9,6 +9,7 @@ from token_exchange.http.routes import ROUTES
 from token_exchange_tools.operations.manifest.document import Manifest
 from token_exchange_tools.operations.manifest.findings import Findings, warning
 from token_exchange_tools.operations.stack.operator import Operator
+from token_exchange_tools.operations.table.directory import Directory
 
 
 def check_urls(manifest: Manifest, service_url: str = "") -> Findings:
@@ -75,7 +76,7 @@ def check_logins(manifest: Manifest, operator: Operator) -> Findings:
             yield warning(where, f"never asks for {rule.source}, which TokenClaims copies")
 
     has_field = PAIRING_FIELD in manifest.tenant_keys
-    if not has_field and (settings.admission.require_pairing or operator.accesses.any_is_paired()):
+    if not has_field and (settings.admission.require_pairing or _any_is_paired(operator)):
         yield warning(
             "config", f"needs a tenant-wide field {PAIRING_FIELD}, or paired tenants cannot sign in"
         )
@@ -85,3 +86,7 @@ def check_logins(manifest: Manifest, operator: Operator) -> Findings:
             f"has {PAIRING_FIELD}, but without RequirePairing=true it protects only the tenants "
             "that you pair",
         )
+
+
+def _any_is_paired(operator: Operator) -> bool:
+    return any(access.codes for access in Directory(operator).decisions)

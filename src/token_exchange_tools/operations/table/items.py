@@ -4,7 +4,7 @@ import base64
 from collections.abc import Iterator
 
 from token_exchange.aws.table import Item
-from token_exchange.tenants.access import ACCESS_PREFIX, Access, read_access
+from token_exchange.tenants.access import ACCESS_PREFIX, Access, access_key, read_access
 from token_exchange.tenants.held import HELD_PREFIX, read_held
 from token_exchange.tenants.store import (
     CREDENTIALS_PREFIX,
@@ -16,7 +16,9 @@ from token_exchange.tenants.store import (
     tenant_key,
 )
 from token_exchange_tools.operations.rules.records import Kind, Part, SavedTenant
+from token_exchange_tools.operations.stack.batches import in_batches
 from token_exchange_tools.operations.stack.operator import Operator
+from token_exchange_tools.operations.table.directory import indexed_decisions, indexed_tenants
 
 _PREFIXES = {
     Kind.WIDGET: WIDGET_PREFIX,
@@ -36,9 +38,21 @@ def part_key(tenant_id: str, part: Part) -> Item:
 
 
 def lasting_items(operator: Operator) -> Iterator[Item]:
-    # The decisions are read last, so a tenant that moves meanwhile is not saved without them.
-    for prefix in (TENANT_PREFIX, ACCESS_PREFIX):
-        yield from operator.table.scan(prefix)
+    """The decisions are read last, so a tenant that moves meanwhile is not saved without them."""
+    table = operator.table
+    tenants = indexed_tenants(operator)
+    decisions = None if tenants is None else indexed_decisions(operator)
+    if tenants is None or decisions is None:
+        for prefix in (TENANT_PREFIX, ACCESS_PREFIX):
+            yield from table.scan(prefix)
+        return
+
+    # The index only says what there is. The items themselves come from the table.
+    issuers = {access.issuer for access in decisions}
+    for items in in_batches(lambda tenant: [*operator.tenants.items_of(tenant.id)], tenants):
+        issuers |= {item["issuer"] for item in items if item["sk"] == "tenant"}
+        yield from items
+    yield from filter(None, in_batches(table.get, [*map(access_key, sorted(issuers))]))
 
 
 def in_key_order(items: list[Item]) -> list[Item]:

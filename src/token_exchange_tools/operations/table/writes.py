@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from token_exchange.aws.table import Item, Write
 from token_exchange.tenants.access import Access, access_key, access_write
+from token_exchange.tenants.arrivals import arrival_key
 from token_exchange.tenants.state import Tenant
 from token_exchange.tenants.store import tenant_key
 from token_exchange.tenants.updates import Update
@@ -47,6 +48,7 @@ def erasure_transactions(
     if tenant:
         keys += [part_key(tenant.id, part) for part in erasure.parts]
         last.append(Write(tenant_key(tenant.id), delete=True).if_still_at(tenant.revision))
+        last.append(Write(arrival_key(tenant.id), delete=True))
     if erasure.frees_the_address:
         last.append(Write(access_key(access.issuer), delete=True).if_still_at(access.revision))
 

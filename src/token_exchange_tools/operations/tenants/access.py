@@ -6,19 +6,38 @@ from token_exchange.tenants.access import Access, Standing
 from token_exchange.tenants.pairing import PairingCode, digest_of, new_code, still_valid
 from token_exchange.tenants.waiting import Waiting
 from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.stack.failures import AwsFailure
 from token_exchange_tools.operations.stack.operator import Operator
+from token_exchange_tools.operations.table.directory import Directory
 from token_exchange_tools.operations.table.writes import decision_writes, tenant_unchanged
 from token_exchange_tools.operations.tenants.names import address_named
 
 
 def allow(operator: Operator, names: Sequence[str]) -> list[Access]:
+    directory = Directory(operator)
     for name in names[1:]:  # A mistake in any of them must stop the first write.
-        address_named(operator, name)
-    return [set_standing(operator, name, Standing.ALLOWED) for name in names]
+        address_named(directory, name)
+    return [set_standing(operator, name, Standing.ALLOWED, directory) for name in names]
 
 
-def set_standing(operator: Operator, name: str, standing: Standing) -> Access:
-    return _decide(operator, name, lambda access: access.with_standing(standing, operator.clock()))
+def block(operator: Operator, name: str) -> tuple[Access, list[str] | None]:
+    """Also the ids of the tenants that are shut out, unless they cannot be looked up."""
+    directory = Directory(operator)
+    access = set_standing(operator, name, Standing.BLOCKED, directory)
+    try:
+        return access, [tenant.id for tenant in directory.tenants_at(access.issuer)]
+    except AwsFailure as failure:
+        operator.warn(f"The block holds, but its tenants could not be looked up. {failure}")
+        return access, None
+
+
+def set_standing(
+    operator: Operator, name: str, standing: Standing, directory: Directory | None = None
+) -> Access:
+    def with_standing(access: Access) -> Access:
+        return access.with_standing(standing, operator.clock())
+
+    return _decide(directory or Directory(operator), name, with_standing)
 
 
 def list_waiting(operator: Operator) -> list[Waiting]:
@@ -40,19 +59,21 @@ def pair(operator: Operator, name: str, *, ends_earlier_codes: bool = False) -> 
         kept = () if ends_earlier_codes else still_valid(access.codes, now)
         return access.with_codes((*kept, PairingCode(digest, int(now * 1000))), now)
 
-    return _decide(operator, name, with_code), code
+    return _decide(Directory(operator), name, with_code), code
 
 
 def unpair(operator: Operator, name: str) -> Access:
     def without_codes(access: Access) -> Access:
         return access.with_codes((), operator.clock()) if access.codes else access
 
-    return _decide(operator, name, without_codes)
+    return _decide(Directory(operator), name, without_codes)
 
 
-def _decide(operator: Operator, name: str, decide: Callable[[Access], Access]) -> Access:
+def _decide(directory: Directory, name: str, decide: Callable[[Access], Access]) -> Access:
+    operator = directory.operator
+
     def attempt() -> Access:
-        issuer, tenant = address_named(operator, name)
+        issuer, tenant = address_named(directory, name)
         before = operator.accesses.get(issuer)
         after = decide(before)
         if after == before:

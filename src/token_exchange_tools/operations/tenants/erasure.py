@@ -12,9 +12,10 @@ from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.rules.erasing import Erasure
 from token_exchange_tools.operations.stack.changes import carry_out
 from token_exchange_tools.operations.stack.operator import Operator
+from token_exchange_tools.operations.table.directory import Directory
 from token_exchange_tools.operations.table.items import parts_of
 from token_exchange_tools.operations.table.writes import erasure_transactions
-from token_exchange_tools.operations.tenants.names import NoSuchTenant, tenant_named, tenants_at
+from token_exchange_tools.operations.tenants.names import NoSuchTenant, tenant_named
 
 _MAX_PAUSE_SECONDS = 10
 
@@ -30,9 +31,7 @@ def plan_erasure(operator: Operator, name: str) -> Erasure:
             ) from None
         return plan
     access = operator.accesses.get(tenant.issuer)
-    neighbours = [
-        other.id for other in tenants_at(operator, tenant.issuer) if other.id != tenant.id
-    ]
+    neighbours = Directory(operator).others_at(tenant.issuer, tenant.id)
     plan = Erasure(tenant, parts_of(operator, tenant.id), access, neighbours)
     if not plan.is_allowed:
         raise ToolError(
@@ -56,7 +55,9 @@ def _delete(operator: Operator, plan: Erasure) -> None:
     if not tenant and (plan.tenant or (plan.access.revision and not access.revision)):
         return  # An earlier attempt has done it.
     revisions = [(tenant and tenant.revision), access.revision]
-    if revisions != [(plan.tenant and plan.tenant.revision), plan.access.revision]:
+    neighbours = Directory(operator).others_at(access.issuer, tenant.id if tenant else None)
+    planned = [(plan.tenant and plan.tenant.revision), plan.access.revision]
+    if (revisions, neighbours) != (planned, plan.neighbours):  # The question may have taken long.
         raise ToolError(f"Something changed at {access.issuer} just now. Run this again.")
 
     unpublished = _after_publishing(operator, tenant) if tenant else []

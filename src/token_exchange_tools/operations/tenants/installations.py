@@ -11,6 +11,7 @@ from token_exchange.tenants.updates import Update
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.changes import carry_out
 from token_exchange_tools.operations.stack.operator import Operator
+from token_exchange_tools.operations.table.directory import Directory
 from token_exchange_tools.operations.tenants.names import tenant_named, tenant_with_id
 
 
@@ -29,8 +30,8 @@ class Listing:
 
 
 def list_tenants(operator: Operator) -> Listing:
-    tenants = sorted(operator.tenants.all(), key=lambda tenant: tenant.id)
-    decided = {access.issuer: access for access in operator.accesses.all()}
+    directory = Directory(operator)
+    tenants, decided = directory.tenants, {access.issuer: access for access in directory.decisions}
     vacant = (decided[issuer] for issuer in sorted(decided.keys() - {t.issuer for t in tenants}))
     return Listing(
         [(tenant, decided.get(tenant.issuer, Access(tenant.issuer))) for tenant in tenants],
@@ -70,7 +71,7 @@ def remove_tenant(operator: Operator, name: str) -> Tenant:
         update = Update(tenant, tenant)
         for plugin_id in plugin_ids or [UNKNOWN_PLUGIN]:
             uninstall = own_event(EventKind.UNINSTALL, tenant, plugin_id)
-            update = update.with_uninstall(uninstall, operator.clock())
+            update = update.with_event(uninstall, operator.clock())
         return operator.tenant_writer.commit(update)
 
     return carry_out(attempt)

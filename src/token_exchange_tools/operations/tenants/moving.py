@@ -9,6 +9,7 @@ from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.rules import moving as rules
 from token_exchange_tools.operations.stack.changes import carry_out
 from token_exchange_tools.operations.stack.operator import Operator
+from token_exchange_tools.operations.table.directory import Directory
 from token_exchange_tools.operations.table.writes import move_update
 from token_exchange_tools.operations.tenants.names import tenant_named, tenant_with_id
 
@@ -36,8 +37,8 @@ def _move(operator: Operator, tenant: Tenant, issuer: str) -> Tenant:
     operator.admission.check_access(new, even_if_blocked=True)
     update = Update(tenant, tenant)
     if issuer != tenant.issuer:
-        others = [other for other in operator.tenants.all() if other.id != tenant.id]
-        at_old, at_new = ([t.id for t in others if t.issuer == a.issuer] for a in (old, new))
+        directory = Directory(operator)
+        at_old, at_new = (directory.others_at(a.issuer, tenant.id) for a in (old, new))
         now = operator.clock()
         if at_new and rules.would_affect_neighbours(old, new, now):
             raise ToolError(

@@ -5,16 +5,11 @@ from token_exchange.tenants.state import Tenant
 from token_exchange_tools.common.addresses import tenant_origin, typed_origin
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.operator import Operator
+from token_exchange_tools.operations.table.directory import Directory
 
 
 class NoSuchTenant(ToolError):
     pass
-
-
-def tenants_at(operator: Operator, issuer: str) -> list[Tenant]:
-    """Reads the whole table."""
-    found = (tenant for tenant in operator.tenants.all() if tenant.issuer == issuer)
-    return sorted(found, key=lambda tenant: tenant.id)
 
 
 def tenant_with_id(operator: Operator, tenant_id: str) -> Tenant:
@@ -29,7 +24,7 @@ def tenant_named(operator: Operator, name: str) -> Tenant:
     issuer = _as_address(name)
     if issuer is None:
         return _with_id_or_no_address(operator, name)
-    found = {tenant.id: tenant for tenant in tenants_at(operator, issuer)}
+    found = {tenant.id: tenant for tenant in Directory(operator).tenants_at(issuer)}
     if is_id(name) and (tenant := operator.tenants.get(name)):  # An id may look like an address.
         found[tenant.id] = tenant
     if not found:
@@ -42,14 +37,13 @@ def tenant_named(operator: Operator, name: str) -> Tenant:
     return found.popitem()[1]
 
 
-def address_named(operator: Operator, name: str) -> tuple[str, Tenant | None]:
+def address_named(directory: Directory, name: str) -> tuple[str, Tenant | None]:
     """For a decision about an address. Also returns the tenant, if `name` is its id."""
     # The address wins: a tenant with a key of its own could choose another's address as its id.
     if issuer := _as_address(name):
         return issuer, None
-    tenant = _with_id_or_no_address(operator, name)
-    others = [other.id for other in tenants_at(operator, tenant.issuer) if other.id != tenant.id]
-    if others:
+    tenant = _with_id_or_no_address(directory.operator, name)
+    if others := directory.others_at(tenant.issuer, tenant.id):
         raise ToolError(
             f"{tenant.id} shares {tenant.issuer} with {', '.join(others)}, and this holds for a "
             "whole address. Do you mean all of them? Then give the address."

@@ -3,6 +3,7 @@ import pytest
 from tests.support.aws_proxy import after, applied_but_denied, denied
 from tests.support.bus import back_end_cleans_up
 from tests.support.commands import cli_json, run_cli
+from token_exchange.aws.table import hashed
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
 from token_exchange_tools.operations.tenants import erasure
 
@@ -39,7 +40,8 @@ def traces(world):
 def test_nothing_of_the_tenant_is_left_and_all_of_the_others(function, world, env, name):
     function.event("install", tenant_id="other", tenant_url=OTHER)
     cli_json("tenants", "pair", OTHER, env=env)
-    others = [item for item in world.items() if item not in traces(world)]
+    own = [*traces(world), *(i for i in world.items() if i["sk"]["S"] == hashed(TENANT_ID))]
+    others = [item for item in world.items() if item not in own]
     function.event("instance_add", {"iat": None})
     function.event("access_token", {"pluginId": "never installed"})
     function.event("uninstall", tenant_url="https://clone.haiilo.app")

@@ -1,0 +1,139 @@
+"""What commands read, with the table's index, without it, and while it lags."""
+
+import json
+
+import pytest
+
+from tests.support.aws_proxy import denied, refused_with
+from tests.support.commands import cli_json, run_cli
+from token_exchange_tools.common.web import WebReply
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
+from token_exchange_tools.local.stack.emulator import PATIENT
+from token_exchange_tools.local.stack.template import table_shape
+from token_exchange_tools.operations.table import directory
+
+OTHER = "https://other.haiilo.app"
+
+
+@pytest.fixture(autouse=True)
+def short_pauses(monkeypatch):
+    monkeypatch.setattr(directory, "_PAUSES_FOR_THE_INDEX", (0, 0, 0))
+
+
+def on_the_index(world, fault):
+    def answer(forward):
+        return fault(forward) if "IndexName" in world.aws.calls[-1].parameters else forward()
+
+    world.aws.inject("dynamodb:Query", answer)
+
+
+def hiding(tenant_id, times=1000):
+    """An index that has not got this tenant yet."""
+    left = iter(range(times))
+
+    def lagging(forward):
+        page = forward().json()
+        if next(left, None) is not None:
+            page["Items"] = [i for i in page["Items"] if i["pk"]["S"] != f"tenant#{tenant_id}"]
+        return WebReply.of_json(page)
+
+    return lagging
+
+
+def test_no_command_reads_past_logins(world, env, tmp_path):
+    function = world.start()
+    for n in range(10):
+        function.event("install", tenant_id=f"t{n}", tenant_url=f"https://t{n}.haiilo.app")
+    function.event("uninstall", tenant_id="t9", tenant_url="https://t9.haiilo.app")
+    function.exchange(tenant_id="t0", tenant_url="https://t0.haiilo.app")
+    [login] = world.items("used#")
+    world.put_items(login | {"pk": {"S": f"used#{n}"}} for n in range(1500))
+
+    for line in [
+        "allow t0 t1 t2 t3 t4",
+        "block t5",
+        "pair t6",
+        "show t6.haiilo.app",
+        f"move t6 {OTHER}",
+        "erase t9 --yes",
+        "list",
+        f"export {tmp_path / 'file'}",
+    ]:
+        world.aws.items_read = 0
+        result = run_cli("tenants", *line.split(), env=env)
+        assert (result.exit_code, 0 < world.aws.items_read < 200) == (0, True), line
+    assert "dynamodb:Scan" not in world.aws.names
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        (None, "is missing"),
+        (refused_with("ValidationException", "Cannot read from backfilling"), "still being built"),
+        (denied, "dynamodb:Query"),
+    ],
+    ids=["as released", "being built", "no right"],
+)
+def test_without_the_index_it_takes_the_slow_way_and_says_so(world, env, tmp_path, fault, cause):
+    if fault:
+        on_the_index(world, fault)
+    else:
+        shape = table_shape()
+        del shape["GlobalSecondaryIndexes"]
+        shape["AttributeDefinitions"] = shape["AttributeDefinitions"][:2]
+        name = env["TABLE_NAME"] = world.settings["TABLE_NAME"] = f"{env['TABLE_NAME']}-released"
+        world.emulator.client("dynamodb", PATIENT).create_table(TableName=name, **shape)
+    world.start_installed()
+    assert cli_json("tenants", "block", TENANT_URL, env=env)["tenant_ids"] == [TENANT_ID]
+
+    listed = run_cli("tenants", "list", "--json", env=env)
+    exported = run_cli("tenants", "export", tmp_path / "file", env=env)
+
+    assert [row["standing"] for row in json.loads(listed.stdout)["tenants"]] == ["blocked"]
+    assert "1 tenants and 1 addresses" in exported.stdout
+    for result in (listed, exported):
+        [line] = result.stderr.splitlines()
+        assert "whole table" in line
+        assert cause in line
+
+
+def test_an_export_needs_no_more_than_the_right_to_scan(function, world, env, tmp_path):
+    for operation in ("Query", "GetItem"):
+        world.aws.inject(f"dynamodb:{operation}", denied)
+
+    assert cli_json("tenants", "export", tmp_path / "file", env=env)["tenants"] == 1
+
+
+@pytest.mark.parametrize(("lag", "scans"), [(2, False), (1000, True)])
+def test_a_neighbour_that_the_index_lacks_keeps_its_pairing(function, world, env, lag, scans):
+    cli_json("tenants", "pair", TENANT_URL, env=env)
+    function.event("uninstall")
+    function.event("install", tenant_id="new")
+    on_the_index(world, hiding("new", lag))
+
+    assert cli_json("tenants", "erase", TENANT_ID, "--yes", env=env)["address_erased"] is False
+
+    assert function.exchange(tenant_id="new").verdict == "403 not_paired"
+    assert ("dynamodb:Scan" in world.aws.names) == scans
+
+
+@pytest.mark.parametrize("line", [f"move {TENANT_ID} {OTHER}", "block neighbour"])
+def test_a_tenant_that_the_index_lacks_gets_no_block_of_anothers(function, world, env, line):
+    cli_json("tenants", "block", TENANT_URL, env=env)
+    for tenant_id in ("neighbour", "new") if line.startswith("block") else ("new",):
+        function.event("install", tenant_id=tenant_id, tenant_url=OTHER)
+    on_the_index(world, hiding("new"))
+
+    assert run_cli("tenants", *line.split(), env=env).exit_code == 1
+
+    assert function.exchange(tenant_id="new", tenant_url=OTHER).verdict == "200"
+
+
+def test_a_block_holds_although_nothing_can_be_listed(function, world, env):
+    for operation in ("Query", "Scan"):
+        world.aws.inject(f"dynamodb:{operation}", denied)
+
+    result = run_cli("tenants", "block", TENANT_URL, env=env)
+
+    assert (result.exit_code, "The block holds" in result.stderr) == (0, True)
+    assert function.exchange().verdict == "403 tenant_blocked"
