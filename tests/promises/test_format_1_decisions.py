@@ -13,7 +13,8 @@ import pytest
 from token_exchange.tenants.access import Standing
 from token_exchange_tools.operations.keys import forget_key
 from token_exchange_tools.operations.tenants import access
-from token_exchange_tools.operations.tenants.backup import import_tenants, read_backup
+from token_exchange_tools.operations.tenants.backup import read_backup
+from token_exchange_tools.operations.tenants.importing import import_tenants
 from token_exchange_tools.operations.tenants.installations import describe_tenant
 from token_exchange_tools.operations.tenants.moving import move_tenant
 

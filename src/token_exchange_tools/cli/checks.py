@@ -7,10 +7,10 @@ from typing import Any
 import click
 
 from token_exchange.core.text import decode_text
-from token_exchange_tools.cli.files import standard_input
 from token_exchange_tools.cli.output import as_time, show_result, show_steps
 from token_exchange_tools.cli.stack_options import find_deployment, on_a_stack, stack_options
 from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.common.files import STREAM, read_file
 from token_exchange_tools.operations.diagnosis.doctor import examine
 from token_exchange_tools.operations.diagnosis.inspection import inspect_token
 from token_exchange_tools.operations.diagnosis.pasted_tokens import pasted_token
@@ -33,9 +33,9 @@ def inspect(deployment: Deployment, token: tuple[str, ...], as_json: bool) -> No
     It goes through the service's own checks. Nothing is written, so it is not used up.
     """
     text = " ".join(token)  # A shell splits `Bearer ...` in two.
-    if text == "-":
+    if text == STREAM:
         try:
-            text = decode_text(standard_input().read())
+            text = decode_text(read_file(STREAM, max_mebibytes=1))
         except ValueError as error:
             raise ToolError(f"Standard input {error}.") from None
     show_steps(inspect_token(deployment, pasted_token(text)), as_json)

@@ -2,15 +2,19 @@
 
 import json
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import UTC, datetime
+from itertools import count
 
 import click
 
 from token_exchange_tools.common.steps import Step
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+dry_run_option = click.option("--dry-run", is_flag=True, help="Only report, and write nothing.")
+DRY_RUN_NOTE = "This is a dry run. Nothing was written or published."
 
 
 def show(text: str, err: bool = False) -> None:
@@ -22,15 +26,15 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 
-def show_json(value: object) -> None:
-    click.echo(json.dumps(value, indent=2))
+def show_json(value: object, err: bool = False) -> None:
+    click.echo(json.dumps(value, indent=2), err=err)
 
 
-def show_result(text: str, value: object, as_json: bool) -> None:
+def show_result(text: str, value: object, as_json: bool, err: bool = False) -> None:
     if as_json:
-        show_json(value)
+        show_json(value, err)
     else:
-        show(text)
+        show(text, err)
 
 
 def as_time(seconds: float) -> str:
@@ -50,3 +54,17 @@ def show_steps(steps: Iterable[Step], as_json: bool) -> None:
         show_json({"ok": all_ok, "steps": [asdict(step) for step in done]})
     if not all_ok:
         sys.exit(1)
+
+
+@contextmanager
+def progress_bar(label: str, length: int | None = None) -> Iterator[Callable[[], None]]:
+    """Shown on a terminal only."""
+    with click.progressbar(
+        count(),
+        length,
+        label=label,
+        show_pos=True,
+        file=sys.stderr,
+        hidden=not (sys.stderr and sys.stderr.isatty()),
+    ) as bar:
+        yield lambda: bar.update(1)

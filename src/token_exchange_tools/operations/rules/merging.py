@@ -3,31 +3,65 @@
 So an import undoes nothing, and a second import of the same file changes nothing.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
-from token_exchange.tenants.access import Access
+from token_exchange.tenants.access import Access, Standing
 from token_exchange.tenants.pairing import PairingCode
 from token_exchange.tenants.state import NEVER, UNKNOWN_PLUGIN, Presence, Tenant
 from token_exchange_tools.operations.rules.records import Kind, Part, SavedTenant
 
+_UNDATED = 0  # The first commands stored no moment with a decision.
 
-def merged_access(stored: Access, saved: Access) -> Access:
-    """The standing and the codes are decided apart. In a tie, `max` takes the table's."""
-    standing = max(stored, saved, key=lambda access: access.standing_set_at)
-    pairing = max(stored, saved, key=lambda access: access.codes_set_at)
+
+class MergedAccess(NamedTuple):
+    access: Access
+    # The sides differ and nothing tells which is the later, so the safer one was taken.
+    standing_is_unsure: bool
+    codes_are_unsure: bool
+
+
+def merged_access(stored: Access, saved: Access, exported_at: int) -> MergedAccess:
+    """The standing and the codes are decided apart."""
+
+    def later(moment: Callable[[Access], int]) -> Access | None:
+        ours, theirs = moment(stored), moment(saved)
+        if _UNDATED not in (ours, theirs) or NEVER in (ours, theirs):
+            return saved if theirs > ours else stored
+        return stored if ours > exported_at else None
+
+    standing, pairing = later(_standing_moment), later(lambda access: access.codes_set_at)
+    standing_is_unsure = not standing and stored.standing != saved.standing
+    codes_are_unsure = not pairing and _digests(stored) != _digests(saved)
+    standing = standing or (saved if _is_stricter(saved, stored) else stored)
+    # The table's codes may have replaced one that has leaked. But any are safer than none.
+    pairing = pairing or (saved if saved.codes and not stored.codes else stored)
 
     def with_earliest_end(code: PairingCode) -> PairingCode:
         ends = [c.ends_at for c in stored.codes + saved.codes if c.digest == code.digest]
         return replace(code, ends_at=min(filter(None, ends), default=None))
 
-    return replace(
+    merged = replace(
         stored,
         standing=standing.standing,
         standing_set_at=standing.standing_set_at,
         codes=tuple(map(with_earliest_end, pairing.codes)),
         codes_set_at=pairing.codes_set_at,
     )
+    return MergedAccess(merged, standing_is_unsure, codes_are_unsure)
+
+
+def _standing_moment(access: Access) -> int:
+    return NEVER if access.standing is Standing.UNDECIDED else access.standing_set_at
+
+
+def _is_stricter(one: Access, other: Access) -> bool:
+    return one.standing is Standing.BLOCKED and other.standing is not Standing.BLOCKED
+
+
+def _digests(access: Access) -> list[str]:
+    return [code.digest for code in access.codes]
 
 
 def merged_tenant(stored: Tenant, saved: SavedTenant) -> Tenant:

@@ -1,11 +1,12 @@
 """Work on thousands of tenants, a few at a time, because each waits for several round trips."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import wait
 from functools import partial
 from typing import TypeVar
 
 from token_exchange.core.deadline import in_background
+from token_exchange_tools.operations.stack.changes import Plan, carry_out_plan
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -23,3 +24,15 @@ def in_batches(work: Callable[[T], R], values: Sequence[T]) -> Iterator[R]:
         ]
         wait(running)
         yield from (each.result() for each in running)
+
+
+def carry_out_each(
+    make_plan: Callable[[T], Plan[R]], values: Mapping[str, T], progress: Progress
+) -> dict[str, R]:
+    """Each is a change of its own. The results have the keys of `values`."""
+    results = {}
+    done = in_batches(lambda value: carry_out_plan(partial(make_plan, value)), [*values.values()])
+    for name, result in zip(values, done, strict=True):
+        results[name] = result
+        progress()
+    return results

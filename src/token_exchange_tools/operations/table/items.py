@@ -19,6 +19,7 @@ from token_exchange_tools.operations.rules.records import Kind, Part, SavedTenan
 from token_exchange_tools.operations.stack.batches import in_batches
 from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.table.directory import indexed_decisions, indexed_tenants
+from token_exchange_tools.operations.table.erasures import ERASED_PARTITION
 
 _PREFIXES = {
     Kind.WIDGET: WIDGET_PREFIX,
@@ -38,15 +39,20 @@ def part_key(tenant_id: str, part: Part) -> Item:
 
 
 def lasting_items(operator: Operator) -> Iterator[Item]:
-    """The decisions are read last, so a tenant that moves meanwhile is not saved without them."""
+    """The order matters if something changes meanwhile.
+
+    A tenant that is saved beside its erasure would count as having come back, and one that moves
+    must not be saved without its decisions.
+    """
     table = operator.table
     tenants = indexed_tenants(operator)
     decisions = None if tenants is None else indexed_decisions(operator)
     if tenants is None or decisions is None:
-        for prefix in (TENANT_PREFIX, ACCESS_PREFIX):
+        for prefix in (ERASED_PARTITION, TENANT_PREFIX, ACCESS_PREFIX):
             yield from table.scan(prefix)
         return
 
+    yield from table.query(ERASED_PARTITION)
     # The index only says what there is. The items themselves come from the table.
     issuers = {access.issuer for access in decisions}
     for items in in_batches(lambda tenant: [*operator.tenants.items_of(tenant.id)], tenants):

@@ -41,9 +41,9 @@ def move_update(
 
 
 def erasure_transactions(
-    erasure: Erasure, waiting: list[Waiting], unpublished: list[Item]
+    erasure: Erasure, waiting: list[Waiting], unpublished: list[Item], reminders: list[Write]
 ) -> Iterator[list[Write]]:
-    tenant, access, last = erasure.tenant, erasure.access, []
+    tenant, access, last = erasure.tenant, erasure.access, [*reminders]
     keys = [waiting_key(entry.issuer) for entry in waiting] + unpublished
     if tenant:
         keys += [part_key(tenant.id, part) for part in erasure.parts]

@@ -8,32 +8,38 @@ import base64
 import hashlib
 import json
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
-from token_exchange.aws.table import FORMAT_VERSION, Item
+from token_exchange.aws.table import Item
 from token_exchange.core.origins import canonical_origin
 from token_exchange.core.text import decode_text, parse_json
 from token_exchange.tenants.access import Access
 from token_exchange_tools.operations.rules.records import SavedTenant
+from token_exchange_tools.operations.table.erasures import read_erasures
 from token_exchange_tools.operations.table.items import in_key_order, read_exported
 
 KIND = "haiilo-token-exchange tenants"
+# Format 2 adds erasures, which an older command would drop without a word. A file that has none
+# is written as format 1, so that it still opens after going back.
+_FIRST_FORMAT, _WITH_ERASURES = 1, 2
 
 
 @dataclass(frozen=True)
 class Backup:
-    exported_at: str
+    exported_at: int  # In milliseconds.
     secrets_key_id: str | None
     tenants: list[SavedTenant]
     decisions: list[Access]
+    erasures: dict[str, int]
 
 
-def as_text(items: list[Item], exported_at: str, secrets_key_id: str | None) -> str:
+def as_text(items: list[Item], now: float, secrets_key_id: str | None) -> str:
     head = {
         "kind": KIND,
-        "format_version": FORMAT_VERSION,
-        "exported_at": exported_at,
+        "format_version": _WITH_ERASURES if read_erasures(items) else _FIRST_FORMAT,
+        "exported_at": datetime.fromtimestamp(now, UTC).isoformat(timespec="milliseconds"),
         "secrets_key_id": secrets_key_id,
     }
     lines = [json.dumps(item, sort_keys=True, default=_as_json) for item in in_key_order(items)]
@@ -50,13 +56,13 @@ def parse_backup(data: bytes) -> Backup:
         raise ValueError(f"is cut off, damaged or no export: it {error}") from None
     if not isinstance(document, dict) or document.get("kind") != KIND:
         raise ValueError("was not written by 'tenants export'")
-    if document.get("format_version") != FORMAT_VERSION:
+    if document.get("format_version") not in (_FIRST_FORMAT, _WITH_ERASURES):
         raise ValueError("has a format version that this release does not know. Upgrade it")
     if document.pop("sha256", None) != _checksum(document):
         raise ValueError("is damaged or was edited: its content does not match its checksum")
     try:
         return _backup(document)
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise ValueError(f"holds an item that cannot be read ({error!r})") from None
 
 
@@ -65,7 +71,9 @@ def _backup(document: dict[str, Any]) -> Backup:
     for issuer in [s.tenant.issuer for s in tenants] + [d.issuer for d in decisions]:
         if canonical_origin(issuer) != issuer:
             raise ValueError(f"{issuer} is no address")
-    return Backup(document["exported_at"], document["secrets_key_id"], tenants, decisions)
+    exported_at = int(datetime.fromisoformat(document["exported_at"]).timestamp() * 1000)
+    erasures = read_erasures(document["items"])
+    return Backup(exported_at, document["secrets_key_id"], tenants, decisions, erasures)
 
 
 def _checksum(content: dict[str, Any]) -> str:

@@ -2,7 +2,7 @@
 
 import time
 
-from token_exchange.aws.table import Item
+from token_exchange.aws.table import Item, Write
 from token_exchange.tenants.outbox import unpublished_keys
 from token_exchange.tenants.state import Tenant
 from token_exchange.tenants.updates import revision_at
@@ -13,6 +13,12 @@ from token_exchange_tools.operations.rules.erasing import Erasure
 from token_exchange_tools.operations.stack.changes import carry_out
 from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.table.directory import Directory
+from token_exchange_tools.operations.table.erasures import (
+    address_mark,
+    erased_at,
+    erasure_write,
+    tenant_mark,
+)
 from token_exchange_tools.operations.table.items import parts_of
 from token_exchange_tools.operations.table.writes import erasure_transactions
 from token_exchange_tools.operations.tenants.names import NoSuchTenant, tenant_named
@@ -61,8 +67,20 @@ def _delete(operator: Operator, plan: Erasure) -> None:
         raise ToolError(f"Something changed at {access.issuer} just now. Run this again.")
 
     unpublished = _after_publishing(operator, tenant) if tenant else []
-    for writes in erasure_transactions(plan, _waiting(operator, plan), unpublished):
+    waiting, reminders = _waiting(operator, plan), _reminders(operator, plan)
+    for writes in erasure_transactions(plan, waiting, unpublished, reminders):
         operator.table.write_together(writes)
+
+
+def _reminders(operator: Operator, plan: Erasure) -> list[Write]:
+    """They keep an older file from bringing back what is erased."""
+    marks = [tenant_mark(plan.tenant.id)] if plan.tenant else []
+    if plan.frees_the_address:
+        marks.append(address_mark(plan.access.issuer))
+    return [
+        erasure_write(mark, plan.moment(erased_at(operator.table, mark), operator.clock()))
+        for mark in marks
+    ]
 
 
 def _waiting(operator: Operator, plan: Erasure) -> list[Waiting]:

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import pytest
 
-from tests.support.aws_proxy import denied
+from tests.support.aws_proxy import denied, refused_with
 from tests.support.bus import back_end_cleans_up, published
 from tests.support.commands import COMMAND, ROOT, cli_json, run_cli
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL, WIDGET_ID
@@ -244,7 +244,7 @@ def test_a_cut_off_or_damaged_file_is_refused_before_any_write(
         ("", "is cut off"),
         ("".join(lines[:1] + lines[2:]), "does not match its checksum"),
         (text.replace("blocked", "allowed"), "does not match its checksum"),
-        (text.replace('"format_version": 1', '"format_version": 2', 1), "Upgrade it"),
+        (text.replace('"format_version": 1', '"format_version": 3', 1), "Upgrade it"),
         ('{"Items": []}', "was not written by 'tenants export'"),
     ]:
         file.write_text(damaged)
@@ -295,3 +295,46 @@ def test_progress_is_shown_on_a_terminal_only(function, env, tenants, file, verb
         while piece := output.read(1024):
             shown += piece
     assert progress in shown.decode()
+
+
+def test_a_dash_means_the_standard_streams(function, env, new_stack, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    exported = run_cli("tenants", "export", "-", "--json", env=env)
+    new_stack()
+    imported = run_cli("tenants", "import", "-", "--json", env=env, input=exported.stdout)
+
+    assert json.loads(exported.stderr)["tenants"] == 1
+    assert json.loads(imported.stdout)["changed_tenant_ids"] == [TENANT_ID]
+    assert not (tmp_path / "-").exists()
+
+
+def test_a_dry_run_reports_the_same_and_does_nothing(function, world, tenants, file, new_stack):
+    tenants("pair", TENANT_URL)
+    function.event("uninstall", tenant_id="gone", tenant_url=OTHER)
+    tenants("allow", "wrong.example")
+    tenants("erase", "wrong.example", "--yes")
+    tenants("export", file)
+    new_stack()
+
+    preview = tenants("import", file, "--dry-run")
+
+    assert set(world.aws.names) <= {"dynamodb:GetItem", "dynamodb:Query"}
+    assert (preview["uninstalled_tenant_ids"], preview["changed_addresses"]) == (["gone"], 1)
+    assert preview == tenants("import", file)
+
+
+def test_a_file_over_the_limit_is_refused_unread(world, env, file):
+    with file.open("wb") as sparse:
+        sparse.truncate(256 * 2**20 + 1)
+
+    result = run_cli("tenants", "import", file, env=env)
+
+    assert (result.exit_code, "limit of 256 MiB" in result.stderr) == (1, True)
+    assert world.aws.calls == []
+
+
+def test_an_export_backs_off_when_it_is_throttled(function, world, tenants, file):
+    world.aws.inject("dynamodb:", refused_with("ThrottlingException"), times=3)
+
+    assert tenants("export", file)["tenants"] == 1

@@ -55,7 +55,9 @@ def test_nothing_of_the_tenant_is_left_and_all_of_the_others(function, world, en
     result = erase(env, name)
 
     assert all(word in result.stderr for word in ("widgets (1)", "its block", "its pairing codes"))
-    assert (result.exit_code, world.items()) == (0, others)
+    reminders = world.items("erased")
+    assert (result.exit_code, [i for i in world.items() if i not in reminders]) == (0, others)
+    assert (len(reminders), traces(world)) == (2, [])
     assert back_end_cleans_up(world, TENANT_ID)
 
 

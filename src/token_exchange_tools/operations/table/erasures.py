@@ -1,0 +1,35 @@
+"""What remembers an erasure: a hash of the id or the address, and a moment."""
+
+from collections.abc import Iterable
+
+from token_exchange.aws.table import Item, Table, Write, hashed
+from token_exchange.tenants.state import NEVER
+
+ERASED_PARTITION = "erased"
+
+
+def tenant_mark(tenant_id: str) -> str:
+    return hashed("erased tenant", tenant_id)
+
+
+def address_mark(issuer: str) -> str:
+    return hashed("erased address", issuer)
+
+
+def erased_at(table: Table, mark: str) -> int:
+    item = table.get({"pk": ERASED_PARTITION, "sk": mark})
+    return int(item["erased_at"]) if item else NEVER
+
+
+def erasure_write(mark: str, moment: int) -> Write:
+    """Fails if the table knows of a later erasure."""
+    return Write(
+        {"pk": ERASED_PARTITION, "sk": mark, "erased_at": moment},
+        condition="attribute_not_exists(pk) OR erased_at <= :moment",
+        values={":moment": moment},
+    )
+
+
+def read_erasures(items: Iterable[Item]) -> dict[str, int]:
+    """The moments, by mark."""
+    return {i["sk"]: int(i["erased_at"]) for i in items if i["pk"] == ERASED_PARTITION}
