@@ -22,7 +22,7 @@ from token_exchange_tools.operations.tenants.installations import (
     remove_tenant,
 )
 from token_exchange_tools.operations.tenants.moving import move_tenant
-from token_exchange_tools.operations.tenants.names import state_of
+from token_exchange_tools.operations.tenants.names import state_of, tenant_id_meant_by
 
 
 def _checked_id(
@@ -56,7 +56,8 @@ def list_(deployment: Deployment, limit: int, after: str | None, as_json: bool) 
     """List tenants, and after them the decided addresses that have no tenant."""
     operator = deployment.looking()
     listing = list_tenants(operator)
-    rest = [(tenant, decided) for tenant, decided in listing.tenants if tenant.id > (after or "")]
+    start = tenant_id_meant_by(operator, after) if after else ""
+    rest = [(tenant, decided) for tenant, decided in listing.tenants if tenant.id > start]
     page = rest[: limit or None]
     last = page[-1][0].id if len(page) < len(rest) else None
     addresses = [] if last else listing.addresses

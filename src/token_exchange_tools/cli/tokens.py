@@ -14,6 +14,7 @@ from token_exchange_tools.cli.local import AN_HOUR, pairs
 from token_exchange_tools.cli.output import json_option, show_result
 from token_exchange_tools.common.addresses import tenant_origin
 from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.common.ids import usual_spelling
 from token_exchange_tools.local.playground.client import (
     USUAL_PLAYGROUND_PORT,
     backend_token,
@@ -97,6 +98,7 @@ def _login(order: TokenOrder, url: str | None, id_: str | None) -> TokenOrder:
     """The init token to exchange. Unlike the other kinds, it is never wrong on purpose."""
     if order.flaw != "none":
         raise ToolError("The service issues no flawed token. Use --flaw with Haiilo's kinds only.")
+    id_ = id_ and usual_spelling(id_)
     if url is not None:
         url = tenant_origin(url)
         # The example's id is bound to the example's address, so a new address needs its own.

@@ -12,7 +12,12 @@ from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.changes import carry_out
 from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.table.directory import Directory
-from token_exchange_tools.operations.tenants.names import tenant_named, tenant_with_id
+from token_exchange_tools.operations.tenants.names import (
+    plugin_id_meant_by,
+    tenant_id_meant_by,
+    tenant_named,
+    tenant_with_id,
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,9 @@ def describe_tenant(operator: Operator, name: str) -> TenantDetails:
     )
 
 
-def add_tenant(operator: Operator, tenant_id: str, issuer: str, plugin_id: str | None) -> Tenant:
+def add_tenant(operator: Operator, typed_id: str, issuer: str, plugin_id: str | None) -> Tenant:
+    tenant_id = tenant_id_meant_by(operator, typed_id)
+    plugin_id = plugin_id and plugin_id_meant_by(operator.tenants.get(tenant_id), plugin_id)
     install = own_event(EventKind.INSTALL, Tenant(tenant_id, issuer), plugin_id or UNKNOWN_PLUGIN)
 
     def attempt() -> Tenant:
@@ -79,6 +86,7 @@ def remove_tenant(operator: Operator, name: str) -> Tenant:
 
 def read_credentials(operator: Operator, name: str, plugin_id: str | None) -> ApiCredentials:
     tenant = tenant_named(operator, name)
+    plugin_id = plugin_id and plugin_id_meant_by(tenant, plugin_id)
     found = unseal(operator.table, operator.kms, tenant.id, plugin_id)
     if found is None:
         raise ToolError(f"No credentials for {tenant.id}. Does the manifest have apiAccess?")

@@ -4,12 +4,22 @@ from token_exchange.haiilo.verifier import is_id
 from token_exchange.tenants.state import Tenant
 from token_exchange_tools.common.addresses import tenant_origin, typed_origin
 from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.common.ids import id_meant_by
 from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.table.directory import Directory
 
 
 class NoSuchTenant(ToolError):
     pass
+
+
+def tenant_id_meant_by(operator: Operator, typed: str) -> str:
+    return id_meant_by(typed, operator.tenants.get)
+
+
+def plugin_id_meant_by(tenant: Tenant | None, typed: str) -> str:
+    known = {*tenant.installations, *tenant.credentials} if tenant else set()
+    return id_meant_by(typed, known.__contains__)
 
 
 def tenant_with_id(operator: Operator, tenant_id: str) -> Tenant:
@@ -65,7 +75,7 @@ def _as_address(name: str) -> str | None:
 
 
 def _with_id_or_no_address(operator: Operator, name: str) -> Tenant:
-    tenant = operator.tenants.get(name) if is_id(name) else None
+    tenant = operator.tenants.get(tenant_id_meant_by(operator, name)) if is_id(name) else None
     if tenant is None:
         raise ToolError(
             f"There is no tenant {name}, and that is not one address like "

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.commands import cli_json, run_cli
-from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
+from token_exchange_tools.local.simulator.haiilo import PLUGIN_ID, TENANT_ID, TENANT_URL
 
 NEW_URL = "https://new.haiilo.app"
 
@@ -44,7 +44,7 @@ def test_the_list_shows_standing_pairing_and_addresses_without_a_tenant(function
     assert tenants("list", "--limit", 1, "--after", TENANT_ID)["addresses"] == listed["addresses"]
 
 
-@pytest.mark.parametrize("name", [f" {TENANT_ID}\n", "Example.haiilo.app/home"])
+@pytest.mark.parametrize("name", [f" {TENANT_ID}\n", TENANT_ID.upper(), "Example.haiilo.app/home"])
 def test_every_command_takes_the_id_or_the_address(world, tenants, name, secrets_key_id):
     world.start(SECRETS_KEY_ID=secrets_key_id).event("access_token", {"client": {"a": "b"}})
 
@@ -117,3 +117,24 @@ def test_a_move_says_what_is_left_of_the_old_address(env, tenants):
 
     assert f"The old address, {TENANT_URL}, is still allowed" in moved.stderr
     assert tenants("move", TENANT_ID, TENANT_URL)["old_address"]["tenant_url"] == NEW_URL
+
+
+@pytest.mark.parametrize(
+    "form", ["{}", "{{{}}}", '"{}"', "'{}'", "urn:uuid:{}", TENANT_ID.upper().replace("-", "")]
+)
+def test_a_pasted_uuid_means_haiilos(world, env, form):
+    plugin_id = form.format(PLUGIN_ID.upper()) if "{" in form else PLUGIN_ID
+
+    pasted = [form.format(TENANT_ID.upper()), TENANT_URL, "--plugin-id", plugin_id]
+    cli_json("tenants", "add", *pasted, env=env)
+
+    assert world.start().exchange().verdict == "200"
+    [installation] = cli_json("tenants", "show", pasted[0], env=env)["installations"]
+    assert installation["plugin_id"] == PLUGIN_ID
+
+
+def test_a_tenant_with_exactly_the_typed_id_wins(function, tenants):
+    function.event("install", tenant_id=TENANT_ID.upper(), tenant_url=NEW_URL)
+
+    assert tenants("remove", TENANT_ID.upper())["tenant_url"] == NEW_URL
+    assert function.exchange().verdict == "200"
