@@ -5,6 +5,7 @@ import trustme
 from hypothesis import HealthCheck, settings
 
 from tests.support.aws_proxy import AwsProxy
+from tests.support.named_stack import NamedStack
 from tests.support.world import World, shared_emulator
 from token_exchange_tools.local.simulator.key_host import KeyHost
 
@@ -64,3 +65,9 @@ def env(world, secrets_key_id):
     no_account = dict.fromkeys([name for name in os.environ if name.startswith("AWS_")])
     settings = world.process_environment(SECRETS_KEY_ID=secrets_key_id)
     return no_account | settings | {"TOKEN_EXCHANGE_STACK": None}
+
+
+@pytest.fixture
+def named_stack(world, env):
+    with NamedStack(world, env) as stack:
+        yield stack

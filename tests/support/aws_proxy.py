@@ -13,6 +13,7 @@ from token_exchange_tools.common.web import WebReply
 from token_exchange_tools.local.web_server import WebServer
 
 SERVICES = {"DynamoDB_20120810": "dynamodb", "TrentService": "kms", "AWSEvents": "events"}
+SERVICES |= {"Logs_20140328": "logs"}
 
 
 @dataclass

@@ -63,3 +63,8 @@ def serving(*arguments, **options):
         finally:
             process.send_signal(signal.SIGTERM)
             printed += process.communicate(timeout=60)[0].splitlines()
+
+
+def as_variables(env):
+    """For a process, what the `env` fixture gives to `run_cli`."""
+    return {name: value for name, value in env.items() if value is not None}

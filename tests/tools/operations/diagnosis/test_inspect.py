@@ -9,8 +9,13 @@ import pytest
 from tests.support.commands import run_cli
 from tests.support.world import ISSUER, rsa_key
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo
+from token_exchange_tools.common.web import WebReply
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL, SimulatedHaiilo
+from token_exchange_tools.local.simulator.key_host import KEY_PATH
+from token_exchange_tools.operations.diagnosis.inspection import inspect_token
 from token_exchange_tools.operations.diagnosis.pasted_tokens import pasted_token
+from token_exchange_tools.operations.keys import forget_key
+from token_exchange_tools.operations.tenants.installations import add_tenant
 
 PASTED = {
     "bare": lambda t: t,
@@ -85,3 +90,26 @@ def test_a_backend_token_is_not_passed_without_an_issuer_to_compare(function, en
     result = run_cli("inspect", function.exchange().body["access_token"], env=env)
 
     assert (result.exit_code, "TOKEN_ISSUER" in result.stderr) == (1, True)
+
+
+@pytest.mark.parametrize("host", ["up", "down", "withdrew it", "replaced it"])
+@pytest.mark.parametrize("stored", ["no", "yes", "forgotten"])
+@pytest.mark.parametrize("age", [0, 120, 3700, 91_000], ids=["new", "fresh", "stale", "expired"])
+def test_it_agrees_with_the_function_in_every_key_state(world, age, stored, host):
+    add_tenant(world.operator(), TENANT_ID, TENANT_URL, None)
+    if stored != "no":
+        assert world.start().exchange().verdict == "200"
+    if stored == "forgotten":
+        forget_key(world.operator(), world.haiilo.jku)
+    world.clock.advance(age)
+    if host == "replaced it":
+        world.key_host.publish(rsa_key("other").public_key())
+    elif host != "up":
+        world.key_host.paths[KEY_PATH] = lambda _: WebReply(500 if host == "down" else 404)
+    token, before = world.haiilo.token("init"), world.items()
+
+    steps = list(inspect_token(world.deployment(), token))
+
+    assert world.items() == before
+    reason = world.start().post("/auth/init", token).body.get("reason")
+    assert [step.detail.split()[0] for step in steps if not step.ok] == [reason] * bool(reason)

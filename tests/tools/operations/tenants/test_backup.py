@@ -12,7 +12,7 @@ import pytest
 
 from tests.support.aws_proxy import denied, refused_with
 from tests.support.bus import back_end_cleans_up, published
-from tests.support.commands import COMMAND, ROOT, cli_json, run_cli
+from tests.support.commands import COMMAND, ROOT, as_variables, cli_json, run_cli
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL, WIDGET_ID
 from token_exchange_tools.local.stack.emulator import PATIENT
 
@@ -285,7 +285,7 @@ def test_progress_is_shown_on_a_terminal_only(function, env, tenants, file, verb
     tenants("export", file)
     assert run_cli("tenants", verb, file, env=env).stderr == ""
     screen, terminal = pty.openpty()
-    variables = {name: value for name, value in env.items() if value is not None}
+    variables = as_variables(env)
 
     subprocess.run([*COMMAND, "tenants", verb, file], env=variables, stderr=terminal, check=True)
 

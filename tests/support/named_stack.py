@@ -1,0 +1,42 @@
+"""What CloudFormation and Lambda say of a stack, for a command that is given --stack."""
+
+import json
+import secrets
+
+from token_exchange import __version__
+from token_exchange_tools.common.web import WebReply
+from token_exchange_tools.local.stack.emulator import PATIENT
+from token_exchange_tools.local.web_server import WebServer
+
+_OUTPUT = "<member><OutputKey>{}</OutputKey><OutputValue>{}</OutputValue></member>"
+_STACKS = (
+    "<DescribeStacksResponse><DescribeStacksResult><Stacks><member><Outputs>{}</Outputs></member>"
+    "</Stacks></DescribeStacksResult></DescribeStacksResponse>"
+)
+
+
+class NamedStack(WebServer):
+    """The table, the keys and the log are the emulator's."""
+
+    def __init__(self, world, env):
+        super().__init__(self._respond)
+        self.variables = world.settings | {"RELEASE_VERSION": __version__}
+        self.variables["SECRETS_KEY_ID"] = env["SECRETS_KEY_ID"]
+        self.environment = {"Variables": self.variables}
+        self.lambdas_reply = None  # Replaces the function's configuration.
+        self._logs, self._group = world.emulator.client("logs", PATIENT), secrets.token_hex(8)
+        self._logs.create_log_group(logGroupName=self._group)
+        own = {f"AWS_ENDPOINT_URL_{name}": self.url for name in ("CLOUDFORMATION", "LAMBDA")}
+        self.env = env | dict.fromkeys(self.variables) | own
+        self.env |= {"AWS_ENDPOINT_URL_STS": world.emulator.url, "TOKEN_EXCHANGE_STACK": "ours"}
+
+    def log_lines(self):
+        events = self._logs.filter_log_events(logGroupName=self._group)["events"]
+        return [json.loads(event["message"]) for event in events]
+
+    def _respond(self, request):
+        if b"DescribeStacks" in request.body:
+            outputs = _OUTPUT.format("FunctionName", "f") + _OUTPUT.format("Issuer", self.url)
+            return WebReply(200, _STACKS.format(outputs).encode())
+        function = {"Environment": self.environment, "LoggingConfig": {"LogGroup": self._group}}
+        return self.lambdas_reply or WebReply.of_json(function)

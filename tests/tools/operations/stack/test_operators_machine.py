@@ -1,0 +1,119 @@
+"""A wrong clock, a slow network, credentials that run out, and streams that fail."""
+
+import signal
+import subprocess
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from tests.support.aws_proxy import after, lose_reply, refused_with
+from tests.support.commands import COMMAND, as_variables, cli_json, run_cli
+from token_exchange.aws.calls import CALL_SECONDS
+from token_exchange_tools.common.web import WebReply
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
+from token_exchange_tools.local.stack.emulator import Emulator
+from token_exchange_tools.operations.stack.aws import Aws
+from token_exchange_tools.operations.tenants import access, installations
+
+DOUBT = "may or may not"
+
+
+@pytest.fixture(params=[-240, 240], ids=["slow", "fast"])
+def wrong_clock(request, world):
+    world.aws.clock = world.clock
+    aws = Aws(Emulator(world.aws.url).client, lambda: world.clock() + request.param)
+    return replace(world.deployment(), aws=aws).changing()
+
+
+def test_an_uninstall_ends_what_a_wrong_clock_has_added(world, wrong_clock):
+    installations.add_tenant(wrong_clock, TENANT_ID, TENANT_URL, None)
+    function = world.start(INSTALLATION_CACHE_SECONDS=0)
+    assert function.exchange().verdict == "200"
+
+    function.event("uninstall")
+
+    assert function.exchange().verdict == "403 not_installed"
+
+
+def test_a_decision_is_dated_by_aws(world, wrong_clock):
+    paired, _ = access.pair(wrong_clock, TENANT_URL)
+
+    assert paired.codes_set_at == paired.codes[0].made_at == world.clock() * 1000
+
+
+def test_it_waits_longer_than_the_function_would(function, world, env):
+    world.aws.inject("dynamodb:", after(lambda: time.sleep(CALL_SECONDS + 0.5)), times=1)
+
+    assert cli_json("tenants", "show", TENANT_ID, env=env)["installed"]
+
+
+def test_ctrl_c_ends_a_wait(world, env):
+    asked = threading.Event()
+    world.aws.inject("dynamodb:", lambda forward: asked.set() or world.aws.hang(forward))
+    command = [*COMMAND, "tenants", "list"]
+    with subprocess.Popen(command, env=as_variables(env), stderr=subprocess.PIPE) as process:
+        assert asked.wait(60)
+        process.send_signal(signal.SIGINT)
+
+        # The call is never answered, and would be tried for minutes.
+        assert process.communicate(timeout=25)[1].strip() == b"Aborted!"
+
+
+@pytest.mark.parametrize("call", ["dynamodb:GetItem", "dynamodb:Transact"])
+@pytest.mark.parametrize("code", ["ExpiredTokenException", "AccessDeniedException"])
+def test_a_refusal_names_its_cause_and_leaves_no_doubt(world, env, call, code):
+    world.aws.inject(call, refused_with(code))
+
+    result = run_cli("tenants", "block", TENANT_URL, env=env)
+
+    right = call if "Get" in call else "dynamodb:PutItem"
+    assert ("credentials have run out" if "Expired" in code else right) in result.stderr
+    assert "The message of AWS." in result.stderr
+    assert (result.exit_code, DOUBT in result.stderr) == (1, False)
+
+
+def test_it_speaks_of_doubt_if_a_write_may_have_gone_through(world, env):
+    def lose_it_and_expire(forward):
+        world.aws.inject("dynamodb:", refused_with("ExpiredTokenException"))
+        return lose_reply(forward)
+
+    world.aws.inject("dynamodb:Transact", lose_it_and_expire, times=1)
+
+    said = run_cli("tenants", "block", TENANT_URL, env=env).stderr
+
+    assert (DOUBT in said, "credentials have run out" in said) == (True, True)
+
+
+def test_lambdas_own_messages_are_shown(named_stack):
+    named_stack.environment = {"Error": {"ErrorCode": "KMSDisabled", "Message": "The key is off."}}
+    assert "The key is off." in run_cli("tenants", "list", env=named_stack.env).stderr
+
+    headers = {"x-amzn-ErrorType": "AccessDeniedException"}
+    named_stack.lambdas_reply = WebReply(403, b'{"Message": "Not for you."}', headers)
+    said = run_cli("tenants", "list", env=named_stack.env).stderr
+    assert ("lambda:GetFunctionConfiguration" in said, "Not for you." in said) == (True, True)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "tenants list --json >/dev/full",
+        "tenants export - >/dev/full",
+        "tenants export - >&-",
+        "tenants import - <&-",
+        "tenants import /",
+        "inspect - <&-",
+        "--help >/dev/full",
+    ],
+)
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_stream_that_fails_ends_in_a_message(env, line):
+    command = ["/bin/sh", "-c", f'"$@" {line}', "sh", *COMMAND]
+
+    result = subprocess.run(command, env=as_variables(env), capture_output=True, text=True)
+
+    [message] = result.stderr.splitlines()
+    assert (result.returncode, message.startswith("Error: ")) == (1, True)
