@@ -333,6 +333,7 @@ Resources:
           TOKEN_CLAIMS: !Ref TokenClaims
           EVENT_BUS_NAME: !Ref EventBusName
           SECRETS_KEY_ID: !If [HasApiAccess, !Ref SecretsKey, ""]
+          RELEASE_VERSION: 0.2.0 # For the command, which refuses to write to a newer stack.
           POWERTOOLS_SERVICE_NAME: !Ref AWS::StackName
           # This is unset on AWS. `sam local` passes on only the variables that are declared here.
           AWS_ENDPOINT_URL: !Ref AWS::NoValue
@@ -727,6 +728,9 @@ Outputs:
             - HasDomain
             - !Sub https://${DomainName}
             - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}
+  Version:
+    Description: The release that this stack runs.
+    Value: 0.2.0
   FunctionName:
     Description: The token-exchange command reads the stack's settings from this function.
     Value: !Ref Function

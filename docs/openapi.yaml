@@ -1,7 +1,7 @@
 openapi: 3.1.0
 info:
   title: Haiilo token exchange
-  version: 0.1.0
+  version: 0.2.0
   description: >-
     Verifies the tokens that Haiilo gives a plug-in, and issues backend tokens.
     A body is read by its content, whatever its Content-Type says.

@@ -74,7 +74,9 @@ def settings_read():
 
 
 def test_the_template_feeds_every_setting():
-    assert settings_read() == set(VARIABLES) - {"POWERTOOLS_SERVICE_NAME", "AWS_ENDPOINT_URL"}
+    for_others = {"POWERTOOLS_SERVICE_NAME", "AWS_ENDPOINT_URL", "RELEASE_VERSION"}
+
+    assert settings_read() == set(VARIABLES) - for_others
     assert "AWS_ENDPOINT_URL" not in resolve(VARIABLES)
 
 

@@ -9,6 +9,7 @@ from typing import TextIO
 from aws_lambda_powertools import Logger
 from aws_lambda_powertools.metrics import EphemeralMetrics, MetricUnit
 
+from token_exchange import __version__
 from token_exchange.core.errors import Deferred, Outage, Reason, Refusal, inert
 
 METRICS_NAMESPACE = "HaiiloTokenExchange"
@@ -60,7 +61,8 @@ class Audit:
 
     def record(self, attempt: Attempt) -> None:
         claim_names = _bounded(attempt.claim_names) if attempt.reason else None
-        self._logger.info("attempt", extra=vars(attempt) | {"claim_names": claim_names})
+        fields = vars(attempt) | {"claim_names": claim_names, "version": __version__}
+        self._logger.info("attempt", extra=fields)
         names = [attempt.outcome.title()]
         if attempt.outcome == "failed" and attempt.reason in _REASON_METRICS:
             names.append(_REASON_METRICS[attempt.reason])

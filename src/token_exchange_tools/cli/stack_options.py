@@ -11,6 +11,7 @@ from token_exchange_tools.cli.output import json_option, show
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.deployment import Deployment
 from token_exchange_tools.operations.stack.finding import named_deployment
+from token_exchange_tools.operations.stack.versions import command_is_newer
 
 
 def stack_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -51,6 +52,8 @@ def find_deployment(
 
 
 def _with_warnings(deployment: Deployment) -> Deployment:
+    if warning := command_is_newer(deployment.version):
+        show(warning, err=True)
     return replace(deployment, warn=cache(partial(show, err=True)))  # Each is shown once.
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from token_exchange import __version__
 from token_exchange.core.audit import Audit
 from token_exchange.handler import handle
 from token_exchange.service import Service, build_service
@@ -51,6 +52,7 @@ def running_stack(
         surroundings = running.enter_context(running_surroundings(state=state))
         emulator = surroundings.emulator
         own = {"TOKEN_ISSUER": server.url, "EVENT_BUS_NAME": "default"}
+        own["RELEASE_VERSION"] = __version__
         environment = {**surroundings.settings, **own, **(settings or {})}
 
         log_file = state.log if state else Path(os.devnull)

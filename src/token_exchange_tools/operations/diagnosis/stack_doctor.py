@@ -10,6 +10,7 @@ from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.steps import Step
 from token_exchange_tools.operations.diagnosis.doctor import examine, published_keys, service_url
 from token_exchange_tools.operations.stack.deployment import Deployment
+from token_exchange_tools.operations.stack.versions import command_is_older
 
 # A release that has no self-check takes this event for a tick, and so logs no refusal.
 SELF_CHECK = {"self_check": True, "detail-type": "Scheduled Event"}
@@ -19,6 +20,7 @@ def examine_stack(stack: Deployment, address: str | None, origins: Sequence[str]
     """A failure on one side does not keep the other side from being checked."""
     url, is_reachable = service_url(address or stack.url), True
     origins = list(map(page_origin, origins))  # A mistyped origin is no fault of the stack.
+    yield Step("Version", True, command_is_older(stack.version) or stack.version)
     try:
         yield from examine(url, origins)
     except ToolError as error:

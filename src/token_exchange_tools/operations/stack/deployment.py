@@ -7,11 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from token_exchange import __version__
 from token_exchange.core.audit import Audit
 from token_exchange.keys.download import Connect
 from token_exchange.service import build_service
 from token_exchange.settings import load_settings
 from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.operations.stack import versions
 from token_exchange_tools.operations.stack.aws import Aws, OperatorCalls
 from token_exchange_tools.operations.stack.key_hosts import connect_as_boto3_would
 from token_exchange_tools.operations.stack.logs import Log, UnknownLog
@@ -31,6 +33,11 @@ class Deployment:
     connect: Connect = connect_as_boto3_would
     warn: Callable[[str], None] = lambda _: None
 
+    @property
+    def version(self) -> str:
+        """Settings that were put together by hand name none, and are taken for this release's."""
+        return self.environment.get(versions.VARIABLE) or __version__
+
     def looking(self, files: tuple[str, ...] = (), at: float | None = None) -> Operator:
         """Writes and publishes nothing, whatever is run on it. `at` stops its clock.
 
@@ -39,6 +46,8 @@ class Deployment:
         return self._operator(files, self.aws.clock if at is None else lambda: at, may_write=False)
 
     def changing(self, files: tuple[str, ...] = ()) -> Operator:
+        if problem := versions.command_is_older(self.version):
+            raise ToolError(problem)
         return self._operator(files, self.aws.clock, may_write=True)
 
     def _operator(

@@ -9,6 +9,7 @@ from typing import Any
 import boto3
 
 from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.operations.stack import versions
 from token_exchange_tools.operations.stack.aws import Aws
 from token_exchange_tools.operations.stack.deployment import Deployment
 from token_exchange_tools.operations.stack.failures import AwsFailure
@@ -54,7 +55,8 @@ def _variables_of(function: Mapping[str, Any], name: str) -> dict[str, str]:
         raise ToolError(f"The settings of {name} cannot be read.\nLambda says: {cause}")
     if "TABLE_NAME" not in environment.get("Variables", {}):
         raise ToolError(f"The function {name} has no TABLE_NAME, so it is no token exchange.")
-    return dict(environment["Variables"])
+    variables = dict(environment["Variables"])
+    return variables | {versions.VARIABLE: variables.get(versions.VARIABLE) or versions.UNSTATED}
 
 
 def _invoke(aws: Aws, name: str, event: Mapping[str, Any]) -> Any:
