@@ -1,6 +1,6 @@
 """The `token-exchange tenants` commands that decide about a tenant's address."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import click
@@ -104,3 +104,20 @@ def access_in_words(operator: Operator, access: Access) -> str:
         is_listed = access.issuer in operator.settings.admission.allowed_issuers
         standing = "allowed by AllowedIssuers" if is_listed else "not allowed"
     return f"{standing}, {'paired' if access.codes else 'not paired'}"
+
+
+def since(access: Access) -> dict[str, str | None]:
+    """None where nothing is decided, or an early release has stored no moment."""
+    moments = {
+        "standing_since": access.standing_set_at,
+        "paired_since": access.codes_set_at if access.codes else 0,
+    }
+    return {name: as_time(at / 1000) if at > 0 else None for name, at in moments.items()}
+
+
+def since_in_words(access: Access) -> Iterator[str]:
+    standing, pairing = (moment or "an unknown time" for moment in since(access).values())
+    if access.standing is not Standing.UNDECIDED:
+        yield f"{access.standing} since {standing}"
+    if access.codes:
+        yield f"paired with these codes since {pairing}"

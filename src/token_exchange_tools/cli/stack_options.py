@@ -1,6 +1,7 @@
 """--stack, --region and --profile, turned into a `deployment` argument."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from functools import cache, partial, wraps
 from typing import Any
@@ -11,6 +12,7 @@ from token_exchange_tools.cli.output import json_option, show
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.deployment import Deployment
 from token_exchange_tools.operations.stack.finding import named_deployment
+from token_exchange_tools.operations.stack.journal import Journal
 from token_exchange_tools.operations.stack.versions import command_is_newer
 
 
@@ -39,7 +41,9 @@ def on_a_stack(command: Callable[..., None]) -> Callable[..., None]:
         deployment = find_deployment(stack, region, profile)
         if deployment is None and (region or profile):
             raise ToolError("Name the stack with --stack.")
-        command(deployment=deployment or _with_warnings(_local_deployment()), **options)
+        deployment = deployment or _with_warnings(_local_deployment())
+        with closing(Journal(deployment, _command_name())) as journal:
+            command(deployment=replace(deployment, record=journal.record), **options)
 
     return run
 
@@ -49,6 +53,11 @@ def find_deployment(
 ) -> Deployment | None:
     deployment = named_deployment(stack, region, profile)
     return deployment and _with_warnings(deployment)
+
+
+def _command_name() -> str:
+    context = click.get_current_context()
+    return context.command_path.removeprefix(context.find_root().command_path).strip()
 
 
 def _with_warnings(deployment: Deployment) -> Deployment:

@@ -8,7 +8,13 @@ import click
 from token_exchange.haiilo.verifier import MAX_ID_BYTES, is_id
 from token_exchange.tenants.state import Tenant
 from token_exchange_tools.cli import access, backup, erasure
-from token_exchange_tools.cli.access import access_in_words, access_summary, tenant_argument
+from token_exchange_tools.cli.access import (
+    access_in_words,
+    access_summary,
+    since,
+    since_in_words,
+    tenant_argument,
+)
 from token_exchange_tools.cli.groups import Group
 from token_exchange_tools.cli.output import as_time, show, show_json, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
@@ -94,6 +100,7 @@ def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
     lines = [
         _line(tenant),
         f"  access  {access_in_words(operator, found.access)}",
+        *(f"          {line}" for line in since_in_words(found.access)),
         *(
             f"  held    an uninstall from {h['tenant_url']}; `tenants move` applies it"
             for h in held
@@ -105,7 +112,7 @@ def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
         *(f"  widget  {widget.instance_id}" for widget in widgets),
     ]
     details = {"installations": installations, "widgets": [asdict(widget) for widget in widgets]}
-    decisions = access_summary(found.access) | {"held_uninstalls": held}
+    decisions = access_summary(found.access) | since(found.access) | {"held_uninstalls": held}
     show_result("\n".join(lines), _summary(tenant) | details | decisions, as_json)
 
 
@@ -165,7 +172,7 @@ def credentials(
     deployment: Deployment, tenant_id: str, plugin_id: str | None, as_json: bool
 ) -> None:
     """Print a tenant's secret credentials for Haiilo's API, as JSON."""
-    show_json(asdict(read_credentials(deployment.looking(), tenant_id, plugin_id)))
+    show_json(asdict(read_credentials(deployment, tenant_id, plugin_id)))
 
 
 def _report(tenant: Tenant, as_json: bool) -> None:

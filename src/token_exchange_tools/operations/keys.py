@@ -13,7 +13,7 @@ from token_exchange.keys.store import Download
 from token_exchange.keys.whitelist import TrustedUrl, check_jku
 from token_exchange.tokens.signing_keys import thumbprint
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.stack.changes import Plan, carry_out
 from token_exchange_tools.operations.stack.deployment import FILE_SETTINGS, Deployment
 from token_exchange_tools.operations.stack.operator import Operator
 
@@ -36,10 +36,10 @@ def add_key(deployment: Deployment, url: str) -> StoredKey:
         trusted = check_jku(url, operator.settings.key_trust.common_hosts)
     except Refusal:  # Only now are the pins needed, and with them the checkout.
         trusted = check_jku(url, deployment.looking(FILE_SETTINGS).settings.key_trust.all_hosts)
-    return carry_out(lambda: _download(operator, trusted))
+    return carry_out(operator, lambda: _download(operator, trusted))
 
 
-def _download(operator: Operator, trusted: TrustedUrl) -> StoredKey:
+def _download(operator: Operator, trusted: TrustedUrl) -> Plan[StoredKey]:
     operator.key_cache.read_table(trusted)
     operator.key_ends.read()
     operator.key_ends.save()  # An earlier attempt may have seen a key withdrawn.
@@ -51,16 +51,19 @@ def _download(operator: Operator, trusted: TrustedUrl) -> StoredKey:
         raise ToolError(f"There is no key at {trusted}.")
     if not download.keys.keys:
         raise ToolError(f"The key document {download.keys.skipped[-1].problem}.")
-    with suppress(ConditionFailed):  # An instance has just stored a newer download.
-        operator.key_store.save(download)
-    return _describe(operator, download)
+
+    def write() -> None:
+        with suppress(ConditionFailed):  # An instance has just stored a newer download.
+            operator.key_store.save(download)
+
+    return Plan(_describe(operator, download), write, {"key_url": download.url})
 
 
 def forget_key(operator: Operator, url: str) -> list[str]:
     """Ends the keys that `url` has or had. Returns the URLs whose downloads were deleted."""
     deleted: set[str] = set()
 
-    def attempt() -> None:
+    def forget() -> None:
         downloads = _read_table(operator)
         # By now the host may have withdrawn the key, or replaced it at this URL.
         ended = [end.fingerprints for end in operator.key_ends.known if end.url == url]
@@ -76,7 +79,7 @@ def forget_key(operator: Operator, url: str) -> list[str]:
             operator.table.write(Write(item_key(each), delete=True))
             deleted.add(each)
 
-    carry_out(attempt)
+    carry_out(operator, lambda: Plan(None, forget, {"key_url": url}))
     return sorted(deleted)
 
 

@@ -13,6 +13,7 @@ from token_exchange_tools.local.stack.state import StateFolder
 from token_exchange_tools.operations.stack.aws import Aws
 from token_exchange_tools.operations.stack.deployment import FILE_SETTINGS, Deployment
 from token_exchange_tools.operations.stack.key_hosts import connect_directly
+from token_exchange_tools.operations.stack.logs import Lines
 
 
 def local_deployment() -> Deployment:
@@ -45,3 +46,10 @@ class _FileLog:
             stamp = re.search(r'"timestamp":"([^"]+)"', line)
             if stamp and datetime.fromisoformat(stamp[1]).timestamp() >= moment:
                 yield line
+
+    def caller(self) -> str:
+        return "local"
+
+    def append(self, lines: Lines) -> None:
+        with self.path.open("a", encoding="utf-8") as file:
+            file.writelines(f"{line}\n" for _, line in lines)

@@ -56,7 +56,8 @@ def running_stack(
         environment = {**surroundings.settings, **own, **(settings or {})}
 
         log_file = state.log if state else Path(os.devnull)
-        log = running.enter_context(log_file.open("w"))
+        log_file.write_bytes(b"")
+        log = running.enter_context(log_file.open("a"))  # Commands append to it too.
         # Powertools keeps one logger, with its stream, for each service name.
         audit = Audit(f"local-{secrets.token_hex(3)}", log)
         service = build_service(load_settings(environment), emulator.client, audit)

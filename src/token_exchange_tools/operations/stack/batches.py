@@ -6,7 +6,8 @@ from functools import partial
 from typing import TypeVar
 
 from token_exchange.core.deadline import in_background
-from token_exchange_tools.operations.stack.changes import Plan, carry_out_plan
+from token_exchange_tools.operations.stack.changes import Plan, carry_out
+from token_exchange_tools.operations.stack.operator import Operator
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -22,16 +23,25 @@ def in_batches(work: Callable[[T], R], values: Sequence[T]) -> Iterator[R]:
         running = [
             in_background(partial(work, each)) for each in values[start : start + _AT_A_TIME]
         ]
-        wait(running)
+        try:
+            wait(running)
+        except KeyboardInterrupt:
+            wait(running, timeout=1)  # So that the changes under way get into the record.
+            raise
         yield from (each.result() for each in running)
 
 
 def carry_out_each(
-    make_plan: Callable[[T], Plan[R]], values: Mapping[str, T], progress: Progress
+    operator: Operator,
+    make_plan: Callable[[T], Plan[R]],
+    values: Mapping[str, T],
+    progress: Progress,
 ) -> dict[str, R]:
     """Each is a change of its own. The results have the keys of `values`."""
     results = {}
-    done = in_batches(lambda value: carry_out_plan(partial(make_plan, value)), [*values.values()])
+    done = in_batches(
+        lambda each: carry_out(operator, partial(make_plan, each)), [*values.values()]
+    )
     for name, result in zip(values, done, strict=True):
         results[name] = result
         progress()

@@ -1,8 +1,9 @@
 """How a command changes the table, and what it can say if AWS fails meanwhile."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
 
 from botocore.exceptions import ConnectTimeoutError, EndpointConnectionError, ProxyConnectionError
 
@@ -10,23 +11,52 @@ from token_exchange.aws.calls import until_written
 from token_exchange.core.errors import Outage
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.failures import RUN_AGAIN, AwsFailure
+from token_exchange_tools.operations.stack.operator import Operator
 
 T = TypeVar("T")
 
 _NEVER_SENT = (ConnectTimeoutError, EndpointConnectionError, ProxyConnectionError)
-
-# What a change will have done, and the writing of it. None if there is nothing to write.
-Plan = tuple[T, Callable[[], object] | None]
 
 # For the change that this thread is making, each write that it has sent: whether it may have
 # gone through. The SDK's retries count, because the last answer says nothing about earlier tries.
 _writes: ContextVar[list[bool]] = ContextVar("writes")
 
 
-def carry_out(attempt: Callable[[], T]) -> T:
-    """`attempt` reads, decides and writes, and must be harmless once its work is done."""
+@dataclass(frozen=True)
+class Plan(Generic[T]):
+    result: T  # What the change will have done.
+    write: Callable[[], object] | None = None  # None if there is nothing to do.
+    facts: Mapping[str, object] = field(default_factory=dict)  # For the record of decisions.
+
+
+def carry_out(operator: Operator, make_plan: Callable[[], Plan[T]]) -> T:
+    """`make_plan` reads and decides. It is called again if the write is overtaken or fails."""
     writes: list[bool] = []
+    tried: list[Plan[T]] = []
+
+    def attempt() -> Plan[T]:
+        plan = make_plan()
+        if plan.write:
+            tried.append(plan)
+            plan.write()
+        # After a lost reply there is nothing left to do, but that was this command's doing.
+        return tried[-1] if tried and any(writes) else plan
+
     previous = _writes.set(writes)
+    try:
+        done = _until_settled(attempt, writes)
+    except BaseException:  # Ctrl-C too.
+        if tried and any(writes):
+            operator.record(**tried[-1].facts, in_doubt=True)
+        raise
+    finally:
+        _writes.reset(previous)
+    if done.write:
+        operator.record(**done.facts)
+    return done.result
+
+
+def _until_settled(attempt: Callable[[], T], writes: list[bool]) -> T:
     try:
         try:
             return until_written(attempt)
@@ -37,22 +67,6 @@ def carry_out(attempt: Callable[[], T]) -> T:
     except (AwsFailure, Outage) as failure:
         doubt = "The change may or may not have been made. " if any(writes) else ""
         raise ToolError(f"{failure}\n{doubt}{RUN_AGAIN}") from None
-    finally:
-        _writes.reset(previous)
-
-
-def carry_out_plan(make_plan: Callable[[], Plan[T]]) -> T:
-    """For a change whose result is reported, which a lost reply must not turn into "no change"."""
-    intended: list[T] = []
-
-    def attempt() -> T:
-        result, write = make_plan()
-        if write:
-            intended.append(result)
-            write()
-        return intended[-1] if intended and (write or any(_writes.get())) else result
-
-    return carry_out(attempt)
 
 
 def count_writes(client: Any) -> None:

@@ -22,6 +22,10 @@ from token_exchange_tools.operations.stack.operator import Operator
 FILE_SETTINGS = ("PINNED_KEYS_FILE", "JKU_CA_BUNDLE", "KEY_CHAIN_ROOTS")
 
 
+def _record_nothing(**_: object) -> None:
+    pass
+
+
 @dataclass(frozen=True)
 class Deployment:
     aws: Aws
@@ -32,6 +36,7 @@ class Deployment:
     invoke: Callable[[Mapping[str, Any]], Any] | None = None
     connect: Connect = connect_as_boto3_would
     warn: Callable[[str], None] = lambda _: None
+    record: Callable[..., None] = _record_nothing
 
     @property
     def version(self) -> str:
@@ -64,7 +69,8 @@ class Deployment:
             wrap=partial(OperatorCalls, aws=self.aws, may_write=may_write, warn=self.warn),
             connect=self.connect,
         )
-        return Operator(**vars(service), warn=self.warn)
+        record = self.record if may_write else _record_nothing
+        return Operator(**vars(service), warn=self.warn, record=record)
 
 
 def _in_checkout(path: str) -> str:

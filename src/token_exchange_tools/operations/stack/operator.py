@@ -9,3 +9,4 @@ class Operator(Service):
     """A stack's own code and settings, running here with the operator's AWS credentials."""
 
     warn: Callable[[str], None]
+    record: Callable[..., None]  # Takes the facts of one change, for the record of decisions.

@@ -1,15 +1,17 @@
 """What an operator can decide about a tenant's address. `name` is that address, or its id."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from token_exchange.tenants.access import Access, Standing
 from token_exchange.tenants.pairing import PairingCode, digest_of, new_code, still_valid
 from token_exchange.tenants.waiting import Waiting
-from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.stack.changes import Plan, carry_out
 from token_exchange_tools.operations.stack.failures import AwsFailure
 from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.table.directory import Directory
 from token_exchange_tools.operations.table.writes import decision_writes, tenant_unchanged
+from token_exchange_tools.operations.tenants.facts import access_facts
 from token_exchange_tools.operations.tenants.names import address_named
 
 
@@ -72,19 +74,18 @@ def unpair(operator: Operator, name: str) -> Access:
 def _decide(directory: Directory, name: str, decide: Callable[[Access], Access]) -> Access:
     operator = directory.operator
 
-    def attempt() -> Access:
+    def plan() -> Plan[Access]:
         issuer, tenant = address_named(directory, name)
         before = operator.accesses.get(issuer)
         after = decide(before)
         if after == before:
-            return after
+            return Plan(after)
         writes = decision_writes(before, after, operator.clock())
         if tenant:  # If it moves away meanwhile, the decision has to follow it.
             writes.append(tenant_unchanged(tenant))
+        facts = access_facts(after) | {"tenant_id": tenant and tenant.id}
         if len(writes) == 1:
-            operator.table.write(writes[0])
-        else:
-            operator.table.write_together(writes)
-        return after
+            return Plan(after, partial(operator.table.write, writes[0]), facts)
+        return Plan(after, partial(operator.table.write_together, writes), facts)
 
-    return carry_out(attempt)
+    return carry_out(operator, plan)

@@ -10,7 +10,7 @@ from token_exchange.tenants.waiting import Waiting
 from token_exchange_tools.common.addresses import tenant_origin
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.rules.erasing import Erasure
-from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.stack.changes import Plan, carry_out
 from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.table.directory import Directory
 from token_exchange_tools.operations.table.erasures import (
@@ -52,14 +52,14 @@ def erase(operator: Operator, plan: Erasure) -> None:
         # the clock, and back ends would ignore it until that has caught up.
         lead = plan.tenant.revision + 1 - revision_at(operator.clock())
         time.sleep(min(max(lead, 0), _MAX_PAUSE_SECONDS))
-    carry_out(lambda: _delete(operator, plan))
+    carry_out(operator, lambda: _deletion(operator, plan))
 
 
-def _delete(operator: Operator, plan: Erasure) -> None:
+def _deletion(operator: Operator, plan: Erasure) -> Plan[None]:
     tenant = operator.tenants.get(plan.tenant.id) if plan.tenant else None
     access = operator.accesses.get(plan.access.issuer)
     if not tenant and (plan.tenant or (plan.access.revision and not access.revision)):
-        return  # An earlier attempt has done it.
+        return Plan(None)  # An earlier attempt has done it.
     revisions = [(tenant and tenant.revision), access.revision]
     neighbours = Directory(operator).others_at(access.issuer, tenant.id if tenant else None)
     planned = [(plan.tenant and plan.tenant.revision), plan.access.revision]
@@ -68,8 +68,13 @@ def _delete(operator: Operator, plan: Erasure) -> None:
 
     unpublished = _after_publishing(operator, tenant) if tenant else []
     waiting, reminders = _waiting(operator, plan), _reminders(operator, plan)
-    for writes in erasure_transactions(plan, waiting, unpublished, reminders):
-        operator.table.write_together(writes)
+
+    def write() -> None:
+        for writes in erasure_transactions(plan, waiting, unpublished, reminders):
+            operator.table.write_together(writes)
+
+    facts = {"tenant_id": tenant and tenant.id, "issuer": access.issuer}
+    return Plan(None, write, facts | {"address_erased": plan.frees_the_address})
 
 
 def _reminders(operator: Operator, plan: Erasure) -> list[Write]:

@@ -31,6 +31,7 @@ from token_exchange_tools.operations.table.erasures import (
 from token_exchange_tools.operations.table.items import part_key, parts_of
 from token_exchange_tools.operations.table.writes import decision_writes
 from token_exchange_tools.operations.tenants.backup_file import Backup
+from token_exchange_tools.operations.tenants.facts import access_facts, tenant_facts
 from token_exchange_tools.operations.tenants.installations import own_event
 
 # Half of a transaction. The rest is for the tenant, its event and credentials that have ended.
@@ -64,11 +65,11 @@ def import_tenants(operator: Operator, backup: Backup, progress: Progress) -> Im
     decisions = {access.issuer: access for access in backup.decisions}
 
     # In this order, nobody is let in for a moment whom the rest of the file shuts out.
-    carry_out_each(merge.erasure, {mark: mark for mark in backup.erasures}, progress)
-    tenants = carry_out_each(merge.tenant, gone, progress)
-    addresses = carry_out_each(merge.address, decisions, progress)
-    erased = named_with(Merged.ERASED, addresses)
-    tenants |= carry_out_each(replace(merge, erased_addresses={*erased}).tenant, live, progress)
+    carry_out_each(operator, merge.erasure, {mark: mark for mark in backup.erasures}, progress)
+    tenants = carry_out_each(operator, merge.tenant, gone, progress)
+    addresses = carry_out_each(operator, merge.address, decisions, progress)
+    merge = replace(merge, erased_addresses={*named_with(Merged.ERASED, addresses)})
+    tenants |= carry_out_each(operator, merge.tenant, live, progress)
 
     has_credentials = any(p.kind is Kind.CREDENTIALS for s in backup.tenants for p in s.parts)
     is_foreign = backup.secrets_key_id != operator.settings.resources.secrets_key_id
@@ -90,8 +91,8 @@ class _Merge:
     def erasure(self, mark: str) -> Plan[None]:
         table, moment = self.operator.table, self.backup.erasures[mark]
         if erased_at(table, mark) >= moment:
-            return None, None
-        return None, partial(table.write, erasure_write(mark, moment))
+            return Plan(None)
+        return Plan(None, partial(table.write, erasure_write(mark, moment)), {"erasure": mark})
 
     def address(self, saved: Access) -> Plan[set[Merged]]:
         stored = self.operator.accesses.get(saved.issuer)
@@ -99,11 +100,12 @@ class _Merge:
         results = {Merged.UNSURE_STANDING} if merged.standing_is_unsure else set()
         results |= {Merged.UNSURE_CODES} if merged.codes_are_unsure else set()
         if merged.access == stored:
-            return results, None
+            return Plan(results)
         if self._was_erased(saved, [address_mark(saved.issuer)]):
-            return {Merged.ERASED}, None
+            return Plan({Merged.ERASED})
         writes = decision_writes(stored, merged.access, self.operator.clock())
-        return results | {Merged.CHANGED}, partial(self.operator.table.write_together, writes)
+        write = partial(self.operator.table.write_together, writes)
+        return Plan(results | {Merged.CHANGED}, write, access_facts(merged.access))
 
     def tenant(self, saved: SavedTenant) -> Plan[set[Merged]]:
         id_, issuer = saved.tenant.id, saved.tenant.issuer
@@ -111,18 +113,19 @@ class _Merge:
         stored = before or Tenant(id_, issuer)
         if stored.issuer != issuer:
             # It has moved, or the id has another owner now. The file must not speak for either.
-            return {Merged.ELSEWHERE}, None
+            return Plan({Merged.ELSEWHERE})
         merged = merged_tenant(stored, saved)
         present = parts_of(self.operator, id_) if before and saved.parts else ()
         parts = parts_to_write(stored, present, saved, merged)
         writes = tuple(Write(part_key(id_, part) | part.fields) for part in parts)
         if merged == before and not writes:
-            return set(), None
+            return Plan(set())
         marks = (tenant_mark(id_), address_mark(issuer))
         if issuer in self.erased_addresses or self._was_erased(saved.tenant, marks):
-            return {Merged.ERASED}, None
+            return Plan({Merged.ERASED})
         results = {Merged.CHANGED, Merged.LEFT} if merged.has_left else {Merged.CHANGED}
-        return results, partial(self._write_tenant, before, merged, writes)
+        write = partial(self._write_tenant, before, merged, writes)
+        return Plan(results, write, tenant_facts(merged))
 
     def still_to_erase(self) -> list[str]:
         """An import deletes nothing, so it can only name them."""

@@ -2,6 +2,7 @@
 
 import secrets
 from dataclasses import dataclass
+from functools import partial
 
 from token_exchange.haiilo.messages import ApiCredentials, EventKind, LifecycleEvent
 from token_exchange.tenants.access import Access, Standing
@@ -9,9 +10,11 @@ from token_exchange.tenants.credentials import unseal
 from token_exchange.tenants.state import UNKNOWN_PLUGIN, Tenant, Widget
 from token_exchange.tenants.updates import Update
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.stack.changes import Plan, carry_out
+from token_exchange_tools.operations.stack.deployment import Deployment
 from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.table.directory import Directory
+from token_exchange_tools.operations.tenants.facts import tenant_facts
 from token_exchange_tools.operations.tenants.names import (
     plugin_id_meant_by,
     tenant_id_meant_by,
@@ -59,37 +62,38 @@ def add_tenant(operator: Operator, typed_id: str, issuer: str, plugin_id: str | 
     plugin_id = plugin_id and plugin_id_meant_by(operator.tenants.get(tenant_id), plugin_id)
     install = own_event(EventKind.INSTALL, Tenant(tenant_id, issuer), plugin_id or UNKNOWN_PLUGIN)
 
-    def attempt() -> Tenant:
-        operator.lifecycle.apply(install)
-        return tenant_with_id(operator, tenant_id)
-
-    return carry_out(attempt)
+    facts = {"tenant_id": tenant_id, "issuer": issuer, "installed": True}
+    carry_out(operator, lambda: Plan(None, partial(operator.lifecycle.apply, install), facts))
+    return tenant_with_id(operator, tenant_id)
 
 
 def remove_tenant(operator: Operator, name: str) -> Tenant:
     tenant_id = tenant_named(operator, name).id
 
-    def attempt() -> Tenant:
+    def plan() -> Plan[Tenant]:
         tenant = tenant_with_id(operator, tenant_id)
         live = {plugin_id for plugin_id, p in tenant.installations.items() if p.is_present}
         plugin_ids = sorted(live | tenant.credentials.keys())
         if tenant.has_left and not plugin_ids:
-            return tenant
+            return Plan(tenant)
         update = Update(tenant, tenant)
         for plugin_id in plugin_ids or [UNKNOWN_PLUGIN]:
             uninstall = own_event(EventKind.UNINSTALL, tenant, plugin_id)
             update = update.with_event(uninstall, operator.clock())
-        return operator.tenant_writer.commit(update)
+        commit = partial(operator.tenant_writer.commit, update)
+        return Plan(update.after, commit, tenant_facts(update.after))
 
-    return carry_out(attempt)
+    return carry_out(operator, plan)
 
 
-def read_credentials(operator: Operator, name: str, plugin_id: str | None) -> ApiCredentials:
+def read_credentials(deployment: Deployment, name: str, plugin_id: str | None) -> ApiCredentials:
+    operator = deployment.looking()
     tenant = tenant_named(operator, name)
     plugin_id = plugin_id and plugin_id_meant_by(tenant, plugin_id)
     found = unseal(operator.table, operator.kms, tenant.id, plugin_id)
     if found is None:
         raise ToolError(f"No credentials for {tenant.id}. Does the manifest have apiAccess?")
+    deployment.record(**tenant_facts(tenant), plugin_id=plugin_id)
     return found
 
 

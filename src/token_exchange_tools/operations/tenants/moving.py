@@ -1,5 +1,6 @@
 """Binds a tenant to a new address."""
 
+from functools import partial
 from typing import NamedTuple
 
 from token_exchange.tenants.access import Access
@@ -7,10 +8,11 @@ from token_exchange.tenants.state import Tenant
 from token_exchange.tenants.updates import Update
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.rules import moving as rules
-from token_exchange_tools.operations.stack.changes import carry_out
+from token_exchange_tools.operations.stack.changes import Plan, carry_out
 from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.table.directory import Directory
 from token_exchange_tools.operations.table.writes import move_update
+from token_exchange_tools.operations.tenants.facts import access_facts, tenant_facts
 from token_exchange_tools.operations.tenants.names import tenant_named, tenant_with_id
 
 
@@ -22,20 +24,14 @@ class Move(NamedTuple):
 
 def move_tenant(operator: Operator, name: str, issuer: str) -> Move:
     """One transaction, which also applies the uninstalls that came from the new address."""
-    before = tenant_named(operator, name)
-
-    def attempt() -> Move:
-        after = _move(operator, tenant_with_id(operator, before.id), issuer)
-        ended = after.installations != before.installations
-        return Move(after, operator.accesses.get(before.issuer), ended)
-
-    return carry_out(attempt)
+    tenant_id = tenant_named(operator, name).id
+    return carry_out(operator, lambda: _plan(operator, tenant_with_id(operator, tenant_id), issuer))
 
 
-def _move(operator: Operator, tenant: Tenant, issuer: str) -> Tenant:
+def _plan(operator: Operator, tenant: Tenant, issuer: str) -> Plan[Move]:
     old, new = operator.accesses.get(tenant.issuer), operator.accesses.get(issuer)
     operator.admission.check_access(new, even_if_blocked=True)
-    update = Update(tenant, tenant)
+    update, left, arrived = Update(tenant, tenant), old, new
     if issuer != tenant.issuer:
         directory = Directory(operator)
         at_old, at_new = (directory.others_at(a.issuer, tenant.id) for a in (old, new))
@@ -50,4 +46,8 @@ def _move(operator: Operator, tenant: Tenant, issuer: str) -> Tenant:
         arrived = rules.on_arrival(old, new, bool(at_new), now)
         update = move_update(tenant, (old, left), (new, arrived), now)
     update = operator.held.applied_to(update)
-    return operator.tenant_writer.commit(update) if update.also else tenant
+    move = Move(update.after, left, update.after.installations != tenant.installations)
+    if not update.also:
+        return Plan(move)
+    facts = tenant_facts(update.after) | access_facts(arrived) | {"old_issuer": old.issuer}
+    return Plan(move, partial(operator.tenant_writer.commit, update), facts)

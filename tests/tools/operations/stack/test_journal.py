@@ -1,0 +1,124 @@
+"""The record of decisions."""
+
+import json
+
+import pytest
+
+from tests.support.aws_proxy import denied, lose_reply
+from tests.support.commands import cli_json, run_cli
+from token_exchange import __version__
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
+from token_exchange_tools.operations.diagnosis.refusals import group_refusals
+from token_exchange_tools.operations.stack import logs
+from token_exchange_tools.operations.tenants import erasure
+
+NEW = "https://new.haiilo.app"
+
+
+@pytest.fixture
+def run(named_stack, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda line: cli_json(*line.split(), env=named_stack.env)
+
+
+def said(named_stack, *names):
+    return [tuple(map(line.get, names)) for line in named_stack.log_lines()]
+
+
+def test_each_change_leaves_a_line_with_no_secret(world, named_stack, run, env, monkeypatch):
+    monkeypatch.setattr(erasure, "_MAX_PAUSE_SECONDS", 0)
+    function = world.start(SECRETS_KEY_ID=env["SECRETS_KEY_ID"])
+    function.event("access_token", {"client": {"client_secret": "s3cret"}})
+    expected = {
+        f"tenants add {TENANT_ID} {TENANT_URL}": (TENANT_ID, TENANT_URL),
+        f"tenants allow {NEW}": (None, NEW),
+        f"tenants credentials {TENANT_URL}": (TENANT_ID, TENANT_URL),
+        f"tenants pair {TENANT_ID}": (TENANT_ID, TENANT_URL),
+        f"tenants unpair {TENANT_URL}": (None, TENANT_URL),
+        f"tenants block {TENANT_ID}": (TENANT_ID, TENANT_URL),
+        f"tenants move {TENANT_ID} {NEW}": (TENANT_ID, NEW),
+        f"tenants remove {NEW}": (TENANT_ID, NEW),
+        f"tenants erase {NEW} --yes": (TENANT_ID, NEW),
+        f"keys add {world.haiilo.jku}": (None, None),
+        f"keys forget {world.haiilo.jku}": (None, None),
+    }
+
+    code = [run(line) for line in expected][3]["pairing_code"]
+
+    assert said(named_stack, "command", "tenant_id", "issuer") == [
+        (" ".join(line.split()[:2]), *names) for line, names in expected.items()
+    ]
+    caller = world.emulator.client("sts").get_caller_identity()["Arn"]
+    assert set(said(named_stack, "message", "by", "version")) == {("decision", caller, __version__)}
+    lines = [*map(json.dumps, named_stack.log_lines())]
+    # The alarms' filter reads `outcome`.
+    assert not any(word in str(lines) for word in (code, "s3cret", "outcome"))
+    assert group_refusals(lines) == []
+
+
+def test_an_import_names_what_it_changes_and_a_dry_run_nothing(function, world, named_stack, run):
+    ids = [f"t{number}" for number in range(250)]
+    world.copy_tenant(TENANT_ID, ids)
+    run(f"tenants block {NEW}")
+    run("tenants export file")
+    named_stack.variables["TABLE_NAME"] = world.emulator.create_table()
+
+    for line in ("import file --dry-run", "list", "import file", "import file"):
+        run(f"tenants {line}")
+
+    _, address, *tenants = said(named_stack, "command", "issuer", "tenant_id")
+    assert address == ("tenants import", NEW, None)
+    assert sorted(tenant_id for *_, tenant_id in tenants) == sorted([TENANT_ID, *ids])
+
+
+@pytest.mark.parametrize("right", ["logs:PutLogEvents", "logs:CreateLogStream"])
+def test_without_the_right_the_decision_holds(function, world, named_stack, right):
+    world.aws.inject(right, denied)
+
+    result = run_cli("tenants", "block", TENANT_URL, env=named_stack.env)
+
+    assert (result.exit_code, f"This needs {right}" in result.stderr) == (0, True)
+    assert function.exchange().verdict == "403 tenant_blocked"
+
+
+def test_a_block_does_not_wait_for_the_log(function, world, named_stack, monkeypatch):
+    monkeypatch.setattr(logs, "_WORTH_WAITING_SECONDS", 2)
+    world.aws.inject("logs:", world.aws.hang)
+
+    result = run_cli("tenants", "block", TENANT_URL, env=named_stack.env)
+
+    assert result.output.index("is blocked") < result.output.index("missing in the record")
+    assert (result.exit_code, function.exchange().verdict) == (0, "403 tenant_blocked")
+
+
+@pytest.mark.parametrize("in_doubt", [None, True])
+def test_a_change_whose_reply_is_lost_is_recorded(function, world, named_stack, in_doubt):
+    def lose_it(forward):
+        world.aws.inject("dynamodb:", denied, times=100 if in_doubt else 0)
+        return lose_reply(forward)
+
+    world.aws.inject("dynamodb:Transact", lose_it, times=1)
+
+    run_cli("tenants", "remove", TENANT_ID, env=named_stack.env)
+
+    assert said(named_stack, "tenant_id", "in_doubt") == [(TENANT_ID, in_doubt)]
+
+
+def test_a_refused_change_leaves_no_line(function, world, named_stack):
+    world.aws.inject("dynamodb:Transact", denied)
+
+    assert run_cli("tenants", "block", TENANT_URL, env=named_stack.env).exit_code == 1
+    assert named_stack.log_lines() == []
+
+
+def test_show_says_since_when(function, world, env):
+    assert cli_json("tenants", "show", TENANT_ID, env=env)["standing_since"] is None
+    world.aws.clock = world.clock
+    for verb, now in (("pair", 1_900_000_000), ("block", 1_900_000_060)):
+        world.clock.now = now
+        cli_json("tenants", verb, TENANT_URL, env=env)
+
+    shown = run_cli("tenants", "show", TENANT_ID, env=env).stdout
+
+    assert "paired with these codes since 2030-03-17T17:46:4" in shown
+    assert "blocked since 2030-03-17T17:47:4" in shown
