@@ -1,24 +1,15 @@
 """The `token-exchange tenants` commands that decide about a tenant's address."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
-
 import click
 
 from token_exchange.core.text import trim
 from token_exchange.haiilo.messages import PAIRING_FIELD
-from token_exchange.tenants.access import Access, Standing
 from token_exchange.tenants.pairing import OVERLAP_SECONDS
 from token_exchange_tools.cli.output import as_time, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
+from token_exchange_tools.cli.tenant_words import access_summary, tenant_argument
 from token_exchange_tools.operations.stack.deployment import Deployment
-from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.tenants import access as operations
-
-
-def tenant_argument(name: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """A known tenant's id, or an address."""
-    return click.argument(name, metavar="TENANT", type=trim)
 
 
 @click.command()
@@ -92,32 +83,3 @@ def unpair(deployment: Deployment, url: str, as_json: bool) -> None:
     """Let a tenant in without a code. For a leaked code, use `pair --replace`."""
     access = operations.unpair(deployment.changing(), url)
     show_result(f"{access.issuer} has no pairing code.", access_summary(access), as_json)
-
-
-def access_summary(access: Access) -> dict[str, Any]:
-    return {"tenant_url": access.issuer, "standing": access.standing, "paired": bool(access.codes)}
-
-
-def access_in_words(operator: Operator, access: Access) -> str:
-    standing = str(access.standing)
-    if access.standing is Standing.UNDECIDED:
-        is_listed = access.issuer in operator.settings.admission.allowed_issuers
-        standing = "allowed by AllowedIssuers" if is_listed else "not allowed"
-    return f"{standing}, {'paired' if access.codes else 'not paired'}"
-
-
-def since(access: Access) -> dict[str, str | None]:
-    """None where nothing is decided, or an early release has stored no moment."""
-    moments = {
-        "standing_since": access.standing_set_at,
-        "paired_since": access.codes_set_at if access.codes else 0,
-    }
-    return {name: as_time(at / 1000) if at > 0 else None for name, at in moments.items()}
-
-
-def since_in_words(access: Access) -> Iterator[str]:
-    standing, pairing = (moment or "an unknown time" for moment in since(access).values())
-    if access.standing is not Standing.UNDECIDED:
-        yield f"{access.standing} since {standing}"
-    if access.codes:
-        yield f"paired with these codes since {pairing}"

@@ -1,42 +1,34 @@
 """`token-exchange tenants`"""
 
 from dataclasses import asdict
-from typing import Any
 
 import click
 
-from token_exchange.haiilo.verifier import MAX_ID_BYTES, is_id
-from token_exchange.tenants.state import Tenant
-from token_exchange_tools.cli import access, backup, erasure
-from token_exchange_tools.cli.access import (
-    access_in_words,
-    access_summary,
-    since,
-    since_in_words,
-    tenant_argument,
-)
+from token_exchange_tools.cli import access, adding, backup, erasure
 from token_exchange_tools.cli.groups import Group
 from token_exchange_tools.cli.output import as_time, show, show_json, show_result
 from token_exchange_tools.cli.stack_options import on_a_stack
+from token_exchange_tools.cli.tenant_words import (
+    access_in_words,
+    access_summary,
+    checked_id,
+    show_tenant,
+    since,
+    since_in_words,
+    tenant_argument,
+    tenant_line,
+    tenant_summary,
+)
 from token_exchange_tools.common.addresses import tenant_origin
 from token_exchange_tools.operations.stack.deployment import Deployment
 from token_exchange_tools.operations.tenants.installations import (
-    add_tenant,
     describe_tenant,
     list_tenants,
     read_credentials,
     remove_tenant,
 )
 from token_exchange_tools.operations.tenants.moving import move_tenant
-from token_exchange_tools.operations.tenants.names import state_of, tenant_id_meant_by
-
-
-def _checked_id(
-    _context: click.Context, _parameter: click.Parameter, text: str | None
-) -> str | None:
-    if text is not None and not is_id(text.strip()):
-        raise click.BadParameter(f"must be printable text of at most {MAX_ID_BYTES} bytes")
-    return text and text.strip()
+from token_exchange_tools.operations.tenants.names import tenant_id_meant_by
 
 
 @click.group(cls=Group)
@@ -49,7 +41,7 @@ def tenants() -> None:
 
 for command in (
     *(access.allow, access.block, access.waiting, access.pair, access.unpair),
-    *(backup.export, backup.import_, erasure.erase),
+    *(adding.add, backup.export, backup.import_, erasure.erase),
 ):
     tenants.add_command(command)
 
@@ -68,11 +60,11 @@ def list_(deployment: Deployment, limit: int, after: str | None, as_json: bool) 
     last = page[-1][0].id if len(page) < len(rest) else None
     addresses = [] if last else listing.addresses
     if as_json:
-        rows = [_summary(tenant) | access_summary(decided) for tenant, decided in page]
+        rows = [tenant_summary(tenant) | access_summary(decided) for tenant, decided in page]
         show_json({"tenants": rows, "addresses": [*map(access_summary, addresses)], "after": last})
         return
     for tenant, decided in page:
-        show(f"{_line(tenant)}  {access_in_words(operator, decided)}")
+        show(f"{tenant_line(tenant)}  {access_in_words(operator, decided)}")
     for decided in addresses:
         show(f"(no tenant)  {decided.issuer}  {access_in_words(operator, decided)}")
     if last or not page:
@@ -98,7 +90,7 @@ def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
         for plugin_id, presence in tenant.installations.items()
     ]
     lines = [
-        _line(tenant),
+        tenant_line(tenant),
         f"  access  {access_in_words(operator, found.access)}",
         *(f"          {line}" for line in since_in_words(found.access)),
         *(
@@ -113,21 +105,7 @@ def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
     ]
     details = {"installations": installations, "widgets": [asdict(widget) for widget in widgets]}
     decisions = access_summary(found.access) | since(found.access) | {"held_uninstalls": held}
-    show_result("\n".join(lines), _summary(tenant) | details | decisions, as_json)
-
-
-@tenants.command()
-@click.argument("tenant_id", callback=_checked_id)
-@click.argument("tenant_url")
-@click.option("--plugin-id", callback=_checked_id, help="Without it, any uninstall ends this.")
-@on_a_stack
-def add(
-    deployment: Deployment, tenant_id: str, tenant_url: str, plugin_id: str | None, as_json: bool
-) -> None:
-    """Admit a tenant that installed before this service existed."""
-    _report(
-        add_tenant(deployment.changing(), tenant_id, tenant_origin(tenant_url), plugin_id), as_json
-    )
+    show_result("\n".join(lines), tenant_summary(tenant) | details | decisions, as_json)
 
 
 @tenants.command()
@@ -138,7 +116,7 @@ def remove(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
 
     The bus is told of an uninstall. The tenant can install again, unless you block it.
     """
-    _report(remove_tenant(deployment.changing(), tenant_id), as_json)
+    show_tenant(remove_tenant(deployment.changing(), tenant_id), as_json)
 
 
 @tenants.command()
@@ -161,30 +139,20 @@ def move(deployment: Deployment, tenant_id: str, new_url: str, as_json: bool) ->
             "If nobody else uses it, 'tenants block' shuts it, and 'tenants erase' forgets it.",
             err=True,
         )
-    show_result(_line(tenant), _summary(tenant) | {"old_address": access_summary(old)}, as_json)
+    show_result(
+        tenant_line(tenant), tenant_summary(tenant) | {"old_address": access_summary(old)}, as_json
+    )
 
 
 @tenants.command()
 @tenant_argument("tenant_id")
-@click.option("--plugin-id", callback=_checked_id, help="Without it, the newest are printed.")
+@click.option("--plugin-id", callback=checked_id, help="Without it, the newest are printed.")
 @on_a_stack
 def credentials(
     deployment: Deployment, tenant_id: str, plugin_id: str | None, as_json: bool
 ) -> None:
     """Print a tenant's secret credentials for Haiilo's API, as JSON."""
     show_json(asdict(read_credentials(deployment, tenant_id, plugin_id)))
-
-
-def _report(tenant: Tenant, as_json: bool) -> None:
-    show_result(_line(tenant), _summary(tenant), as_json)
-
-
-def _summary(tenant: Tenant) -> dict[str, Any]:
-    return {"tenant_id": tenant.id, "tenant_url": tenant.issuer, "installed": tenant.is_live}
-
-
-def _line(tenant: Tenant) -> str:
-    return f"{tenant.id}  {state_of(tenant):<11}  {tenant.issuer}"
 
 
 def _state(installed: object) -> str:

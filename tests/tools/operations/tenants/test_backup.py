@@ -280,14 +280,20 @@ def test_a_failed_export_leaves_the_last_one_whole(function, world, env, tenants
     assert [path.name for path in file.parent.glob("*tenants*")] == [file.name]
 
 
-@pytest.mark.parametrize(("verb", "progress"), [("export", "Items read"), ("import", "1/1")])
+@pytest.mark.parametrize(
+    ("verb", "progress"),
+    [("export", "Items read"), ("import", "1/1"), ("add --dry-run --file", "1/1")],
+)
 def test_progress_is_shown_on_a_terminal_only(function, env, tenants, file, verb, progress):
     tenants("export", file)
-    assert run_cli("tenants", verb, file, env=env).stderr == ""
+    if verb.startswith("add"):
+        file.write_text(f"tenant_id,tenant_url\nother,{OTHER}")
+    arguments = ("tenants", *verb.split(), file)
+    assert run_cli(*arguments, env=env).stderr == ""
     screen, terminal = pty.openpty()
     variables = as_variables(env)
 
-    subprocess.run([*COMMAND, "tenants", verb, file], env=variables, stderr=terminal, check=True)
+    subprocess.run([*COMMAND, *arguments], env=variables, stderr=terminal, check=True)
 
     os.close(terminal)
     shown = b""

@@ -1,0 +1,85 @@
+"""`token-exchange tenants add`"""
+
+import click
+
+from token_exchange_tools.cli.output import (
+    DRY_RUN_NOTE,
+    dry_run_option,
+    progress_bar,
+    show,
+    show_result,
+)
+from token_exchange_tools.cli.stack_options import on_a_stack
+from token_exchange_tools.cli.tenant_words import checked_id, show_tenant
+from token_exchange_tools.common.addresses import tenant_origin
+from token_exchange_tools.operations.rules.adding import Skip
+from token_exchange_tools.operations.stack.deployment import Deployment
+from token_exchange_tools.operations.tenants.adding import add_customers
+from token_exchange_tools.operations.tenants.customer_list import read_customers
+from token_exchange_tools.operations.tenants.installations import add_tenant
+
+_BECAUSE = {
+    Skip.ELSEWHERE: "the table has it at another address",
+    Skip.BLOCKED: "it is blocked",
+    Skip.LEFT: "it has uninstalled",
+    Skip.ERASED: "it or its address was erased",
+}
+
+
+@click.command()
+@click.argument("tenant_id", required=False, callback=checked_id)
+@click.argument("tenant_url", required=False)
+@click.option("--plugin-id", callback=checked_id, help="Without it, any uninstall ends this.")
+@click.option("--file", metavar="FILE", help="Allow and add each customer in this CSV file.")
+@dry_run_option
+@on_a_stack
+def add(
+    deployment: Deployment,
+    tenant_id: str | None,
+    tenant_url: str | None,
+    plugin_id: str | None,
+    file: str | None,
+    dry_run: bool,
+    as_json: bool,
+) -> None:
+    """Admit tenants that installed before this service existed.
+
+    For one tenant, allow its address first. For many, give a file whose header names tenant_id,
+    tenant_url and, if you like, plugin_id. It skips whoever has left, is blocked or has moved.
+    """
+    if file is not None and not (tenant_id or plugin_id):
+        _add_from(file, deployment, dry_run, as_json)
+    elif tenant_id and tenant_url is not None and file is None and not dry_run:
+        issuer = tenant_origin(tenant_url)
+        show_tenant(add_tenant(deployment.changing(), tenant_id, issuer, plugin_id), as_json)
+    else:
+        raise click.UsageError(
+            "Give either TENANT_ID TENANT_URL [--plugin-id ID], or --file FILE [--dry-run]."
+        )
+
+
+def _add_from(file: str, deployment: Deployment, dry_run: bool, as_json: bool) -> None:
+    listed = read_customers(file)
+    operator = deployment.looking() if dry_run else deployment.changing()
+    with progress_bar("Adding", len(listed.customers)) as progress:
+        rows = add_customers(operator, listed, progress)
+
+    if lines := ", ".join(map(str, listed.ignored_lines)):
+        show(f"These lines have neither an id nor an address, and were ignored: {lines}", err=True)
+    for row in rows:
+        if row.skip:
+            show(f"Skipped {row.tenant_id} at {row.issuer}: {_BECAUSE[row.skip]}.", err=True)
+    added = [row.tenant_id for row in rows if row.is_added]
+    skipped = [row.tenant_id for row in rows if row.skip]
+    allowed = sorted({row.issuer for row in rows if row.is_allowed})
+    text = (
+        f"Tenants: {len(added)} added, {len(skipped)} skipped, "
+        f"{len(rows) - len(added) - len(skipped)} installed already. "
+        f"Addresses: {len(allowed)} allowed."
+    )
+    result = {
+        "added_tenant_ids": added,
+        "skipped_tenant_ids": skipped,
+        "allowed_addresses": allowed,
+    }
+    show_result(f"{text}\n{DRY_RUN_NOTE}" if dry_run else text, result, as_json)

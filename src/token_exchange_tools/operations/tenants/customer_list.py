@@ -1,0 +1,149 @@
+"""A CSV file of customers, as spreadsheets and CRM tools save it."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+
+from token_exchange.haiilo.verifier import MAX_ID_BYTES, is_id
+from token_exchange_tools.common.addresses import tenant_origin
+from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.common.files import name_of, read_file
+from token_exchange_tools.common.ids import usual_spelling
+
+MAX_MEBIBYTES = 32
+_MAX_TITLE_LINES = 100
+_MAX_PROBLEMS_SHOWN = 20
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_COLUMNS = ("tenant_id", "tenant_url", "plugin_id")
+_PADDING = re.compile(r"^[\s\u200b\ufeff]+|(?<![\s\u200b\ufeff])[\s\u200b\ufeff]+$")
+
+
+@dataclass(frozen=True)
+class Customer:
+    typed_id: str
+    issuer: str
+    line: int
+    plugin_ids: set[str] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class CustomerList:
+    customers: dict[str, Customer]  # By the id's usual spelling.
+    ignored_lines: list[int]  # They have text in other columns only, like a footer.
+
+
+@dataclass(frozen=True)
+class _Layout:
+    header_index: int
+    delimiter: str
+    names: list[str]
+
+
+def read_customers(file: str | Path) -> CustomerList:
+    """Checks the whole file, and names each bad row."""
+    found, problems = CustomerList({}, []), []
+    try:
+        text, encoding_is_guessed = _decoded(read_file(file, MAX_MEBIBYTES))
+        lines = io.StringIO(text, newline="").readlines()
+        csv.field_size_limit(MAX_MEBIBYTES * 2**20)  # A CRM's notes can be long.
+        layout = _layout_of(lines)
+        for line, cells in _rows(lines, layout):
+            try:
+                _take(found, line, _fields(cells, layout, encoding_is_guessed))
+            except ToolError as problem:
+                problems.append(f"Line {line}: {problem}")
+    except ValueError as problem:
+        problems.append(str(problem))
+    if len(problems) > _MAX_PROBLEMS_SHOWN:
+        problems[_MAX_PROBLEMS_SHOWN:] = [f"And {len(problems) - _MAX_PROBLEMS_SHOWN} more."]
+    if problems or not found.customers:
+        causes = "\n".join(problems) or "It has no rows below its header."
+        raise ToolError(f"{name_of(file)} cannot be used, so nothing was added.\n{causes}")
+    return found
+
+
+def _decoded(data: bytes) -> tuple[str, bool]:
+    if data.startswith(_WORKBOOK_STARTS):
+        raise ValueError("It is a workbook. In Excel, choose File, Save As, and then CSV UTF-8.")
+    encoding = json.detect_encoding(data)
+    try:
+        return data.decode(encoding), False
+    except UnicodeDecodeError as error:
+        if not encoding.startswith("utf-8"):
+            raise ValueError(f"It is cut off or damaged at byte {error.start}.") from None
+        return data.decode("cp1252", "replace").removeprefix("ï»¿"), True
+
+
+def _layout_of(lines: list[str]) -> _Layout:
+    for index, delimiter in product(range(min(len(lines), _MAX_TITLE_LINES)), ",;\t"):
+        start = lines[index : index + _MAX_TITLE_LINES]
+        cells = next(csv.reader(start, delimiter=delimiter, skipinitialspace=True))
+        names = [*map(_column_name, cells)]
+        if "tenant_id" in names and "tenant_url" in names:
+            if twice := [name for name in _COLUMNS if names.count(name) > 1]:
+                raise ValueError(f"Line {index + 1}: The header names {twice[0]} twice.")
+            return _Layout(index, delimiter, names)
+    raise ValueError(
+        "It has no header that names tenant_id and tenant_url, with commas, semicolons or tabs."
+    )
+
+
+def _column_name(cell: str) -> str:
+    """Empty for a column that is not ours."""
+    letters = re.sub(r"[\W_]", "", cell).lower()
+    return next((name for name in _COLUMNS if name.replace("_", "") == letters), "")
+
+
+def _rows(lines: list[str], layout: _Layout) -> Iterator[tuple[int, list[str]]]:
+    """With the line on which each starts. Strict, or one open quote would swallow customers."""
+    rest, line = lines[layout.header_index :], layout.header_index + 1
+    reader = csv.reader(rest, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
+    try:
+        for row in reader:
+            cells = [_PADDING.sub("", cell) for cell in row]
+            if any(cells) and [*map(_column_name, cells)] != layout.names:
+                yield line, cells
+            line = layout.header_index + reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(
+            f"Line {line}: A quote is not closed, or is out of place ({error})."
+        ) from None
+
+
+def _fields(cells: list[str], layout: _Layout, encoding_is_guessed: bool) -> dict[str, str]:
+    if any(cells[len(layout.names) :]):
+        raise ToolError("It has more cells than the header. Is a quote missing?")
+    fields = {name: cell for name, cell in zip(layout.names, cells, strict=False) if name and cell}
+    for cell in fields.values():
+        # A wrong guess would admit another domain. German letters are alike in both code pages.
+        if (
+            encoding_is_guessed
+            and cell.encode("cp1252", "replace").decode("cp1250", "replace") != cell
+        ):
+            raise ToolError(f"The letters in {cell!r} are uncertain. Save the file as CSV UTF-8.")
+    return fields
+
+
+def _take(found: CustomerList, line: int, fields: dict[str, str]) -> None:
+    if not fields:
+        found.ignored_lines.append(line)
+        return
+    for name in ("tenant_id", "tenant_url"):
+        if name not in fields:
+            raise ToolError(f"It has no {name}.")
+    for name in ("tenant_id", "plugin_id"):
+        if name in fields and not is_id(fields[name]):
+            raise ToolError(f"Its {name} must be printable text of at most {MAX_ID_BYTES} bytes.")
+    row = Customer(fields["tenant_id"], tenant_origin(fields["tenant_url"]), line)
+    first = found.customers.setdefault(usual_spelling(row.typed_id), row)
+    if first.issuer != row.issuer:
+        raise ToolError(
+            f"{row.typed_id} is at {row.issuer}, but line {first.line} has it at {first.issuer}."
+        )
+    if "plugin_id" in fields:
+        first.plugin_ids.add(fields["plugin_id"])
