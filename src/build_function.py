@@ -50,7 +50,10 @@ def install_dependencies(architecture: str, target: Path) -> None:
     for_lambda = ["--python-version", RUNTIME, "--implementation", "cp"]
     for_lambda += [f"--platform={tag}_{MACHINES[architecture]}" for tag in WHEEL_TAGS]
     subprocess.run([*pip_install(target), *for_lambda], check=True)
+    # The scripts name this machine's Python, and the records hold their hashes.
     shutil.rmtree(target / "bin", ignore_errors=True)
+    for record in target.glob("*.dist-info/RECORD"):
+        record.unlink()
 
 
 def copy_own_files(target: Path) -> None:

@@ -1,5 +1,6 @@
 """What `sam build` leaves behind."""
 
+import hashlib
 import json
 import os
 import re
@@ -57,6 +58,20 @@ def test_it_can_be_built_for_arm64_on_any_machine(tmp_path):
     run(sys.executable, ROOT / "src/build_function.py", "arm64", tmp_path)
 
     assert machines_of(tmp_path) == {183}  # AArch64
+
+
+def test_two_builds_are_the_same_byte_for_byte(tmp_path):
+    source = copy_checkout(tmp_path) / "src"  # In another folder, and with new dates.
+    os.utime(source / "token_exchange/app.py")
+
+    run(sys.executable, source / "build_function.py", "x86_64", tmp_path / "built")
+
+    assert digests_in(tmp_path / "built") == digests_in(BUILT_FUNCTION)
+
+
+def digests_in(folder):
+    files = filter(Path.is_file, folder.rglob("*"))
+    return {file.relative_to(folder): hashlib.sha256(file.read_bytes()).digest() for file in files}
 
 
 def test_a_bad_file_fails_sam_build_with_the_functions_message(emulator, tmp_path):
