@@ -192,6 +192,12 @@ Parameters:
     Description: How long the logs are kept.
     Default: 90
     AllowedValues: [7, 14, 30, 60, 90, 180, 365, 731]
+  PermissionsBoundaryArn:
+    Type: String
+    Description: The IAM policy that your account demands as the boundary of every role.
+    Default: ""
+    AllowedPattern: '^(arn:[\w-]+:iam::(\d{12}|aws):policy/[!-~]+)?$'
+    ConstraintDescription: must be a policy's whole ARN, like arn:aws:iam::111122223333:policy/boundary
 
 Rules:
   DomainNeedsCertificate:
@@ -213,6 +219,7 @@ Conditions:
   HasTokenIssuer: !Not [!Equals [!Ref TokenIssuer, ""]]
   HasDomain: !And [!Not [!Equals [!Ref DomainName, ""]], !Not [!Equals [!Ref CertificateArn, ""]]]
   HasAlarms: !Not [!Equals [!Ref AlarmTopicArn, ""]]
+  HasBoundary: !Not [!Equals [!Ref PermissionsBoundaryArn, ""]]
   HasDashboard: !Equals [!Ref Dashboard, "true"]
 
 Resources:
@@ -397,6 +404,7 @@ Resources:
       # This cannot go on the function, whose Metadata `sam build` resolves.
       WaitsFor: !If [HasEventBus, !Ref EventBusExists, nothing]
     Properties:
+      PermissionsBoundary: !If [HasBoundary, !Ref PermissionsBoundaryArn, !Ref AWS::NoValue]
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
         Statement:
@@ -492,6 +500,8 @@ Resources:
           - Effect: Allow
             Action: [dynamodb:GetItem]
             Resource: !GetAtt Table.Arn
+            Condition:
+              ForAllValues:StringLike: { "dynamodb:LeadingKeys": ["tenant#*"] }
           - Effect: Allow
             Action: [kms:Decrypt]
             Resource: !GetAtt SecretsKey.Arn
