@@ -1,6 +1,7 @@
 """What remembers an erasure: a hash of the id or the address, and a moment."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from token_exchange.aws.table import Item, Table, Write, hashed
 from token_exchange.tenants.state import NEVER
@@ -22,11 +23,17 @@ def erased_at(table: Table, mark: str) -> int:
 
 
 def erasure_write(mark: str, moment: int) -> Write:
-    """Fails if the table knows of a later erasure."""
+    item = {"pk": ERASED_PARTITION, "sk": mark, "erased_at": moment}
+    return replace(not_erased_after(mark, moment), item=item, changes_nothing=False)
+
+
+def not_erased_after(mark: str, moment: int) -> Write:
+    """For a transaction, which then fails if the table knows of a later erasure."""
     return Write(
-        {"pk": ERASED_PARTITION, "sk": mark, "erased_at": moment},
+        {"pk": ERASED_PARTITION, "sk": mark},
         condition="attribute_not_exists(pk) OR erased_at <= :moment",
         values={":moment": moment},
+        changes_nothing=True,
     )
 
 

@@ -11,7 +11,12 @@ from token_exchange_tools.operations.rules.adding import Skip, needs_an_allow, r
 from token_exchange_tools.operations.stack.batches import Progress, carry_out_each
 from token_exchange_tools.operations.stack.changes import Plan
 from token_exchange_tools.operations.stack.operator import Operator
-from token_exchange_tools.operations.table.erasures import address_mark, erased_at, tenant_mark
+from token_exchange_tools.operations.table.erasures import (
+    address_mark,
+    erased_at,
+    not_erased_after,
+    tenant_mark,
+)
 from token_exchange_tools.operations.table.writes import decision_writes, tenant_unchanged
 from token_exchange_tools.operations.tenants.customer_list import Customer, CustomerList
 from token_exchange_tools.operations.tenants.facts import access_facts, tenant_facts
@@ -39,10 +44,9 @@ def _plan(operator: Operator, customer: Customer) -> Plan[Row]:
     """One transaction, so that no address is allowed for a row that is skipped after all."""
     tenant_id, issuer = tenant_id_meant_by(operator, customer.typed_id), customer.issuer
     stored, access = operator.tenants.get(tenant_id), operator.accesses.get(issuer)
-    id_was_erased, address_was_erased = (
-        erased_at(operator.table, mark) != NEVER
-        for mark in (tenant_mark(tenant_id), address_mark(issuer))
-    )
+    id_was_erased = erased_at(operator.table, tenant_mark(tenant_id)) != NEVER
+    address_erased_at = erased_at(operator.table, address_mark(issuer))
+    address_was_erased = address_erased_at != NEVER
     row = Row(tenant_id, issuer, reason_to_skip(stored, access, id_was_erased, address_was_erased))
     if row.skip:
         return Plan(row)
@@ -51,6 +55,7 @@ def _plan(operator: Operator, customer: Customer) -> Plan[Row]:
     if needs_an_allow(access, address_was_erased):
         row, allowed = replace(row, is_allowed=True), access.with_standing(Standing.ALLOWED, now)
     writes = decision_writes(access, allowed, now)
+    writes.append(not_erased_after(address_mark(issuer), address_erased_at))
     if stored and stored.is_live:
         write = partial(operator.table.write_together, [*writes, tenant_unchanged(stored)])
         facts = tenant_facts(stored) | access_facts(allowed)

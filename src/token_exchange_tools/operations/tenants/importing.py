@@ -1,6 +1,6 @@
 """Merges an exported file into a table."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Set
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import partial
@@ -26,6 +26,7 @@ from token_exchange_tools.operations.table.erasures import (
     address_mark,
     erased_at,
     erasure_write,
+    not_erased_after,
     tenant_mark,
 )
 from token_exchange_tools.operations.table.items import part_key, parts_of
@@ -96,14 +97,15 @@ class _Merge:
 
     def address(self, saved: Access) -> Plan[set[Merged]]:
         stored = self.operator.accesses.get(saved.issuer)
+        checks = self._unless_erased(saved, address_mark(saved.issuer))
+        if checks is None:
+            return Plan({Merged.ERASED})
         merged = merged_access(stored, saved, self.backup.exported_at)
         results = {Merged.UNSURE_STANDING} if merged.standing_is_unsure else set()
         results |= {Merged.UNSURE_CODES} if merged.codes_are_unsure else set()
         if merged.access == stored:
             return Plan(results)
-        if self._was_erased(saved, [address_mark(saved.issuer)]):
-            return Plan({Merged.ERASED})
-        writes = decision_writes(stored, merged.access, self.operator.clock())
+        writes = [*decision_writes(stored, merged.access, self.operator.clock()), *checks]
         write = partial(self.operator.table.write_together, writes)
         return Plan(results | {Merged.CHANGED}, write, access_facts(merged.access))
 
@@ -120,11 +122,11 @@ class _Merge:
         writes = tuple(Write(part_key(id_, part) | part.fields) for part in parts)
         if merged == before and not writes:
             return Plan(set())
-        marks = (tenant_mark(id_), address_mark(issuer))
-        if issuer in self.erased_addresses or self._was_erased(saved.tenant, marks):
+        checks = self._unless_erased(saved.tenant, tenant_mark(id_), address_mark(issuer))
+        if checks is None or issuer in self.erased_addresses:
             return Plan({Merged.ERASED})
         results = {Merged.CHANGED, Merged.LEFT} if merged.has_left else {Merged.CHANGED}
-        write = partial(self._write_tenant, before, merged, writes)
+        write = partial(self._write_tenant, before, merged, (*checks, *writes))
         return Plan(results, write, tenant_facts(merged))
 
     def still_to_erase(self) -> list[str]:
@@ -143,10 +145,14 @@ class _Merge:
             and is_erased_since(facts, self.backup.erasures.get(mark, NEVER), NEVER)
         ]
 
-    def _was_erased(self, facts: Tenant | Access, marks: Iterable[str]) -> bool:
-        """Ask this after reading the item, so that an erasure in between cannot be missed."""
-        table, known = self.operator.table, self.backup.erasures
-        return any(is_erased_since(facts, erased_at(table, m), known.get(m, NEVER)) for m in marks)
+    def _unless_erased(self, facts: Tenant | Access, *marks: str) -> list[Write] | None:
+        """None if an erasure came after these facts. Otherwise, checks that none comes now."""
+        moments = {mark: erased_at(self.operator.table, mark) for mark in marks}
+        if any(
+            is_erased_since(facts, moments[m], self.backup.erasures.get(m, NEVER)) for m in marks
+        ):
+            return None
+        return [not_erased_after(mark, moment) for mark, moment in moments.items()]
 
     def _write_tenant(
         self, before: Tenant | None, merged: Tenant, writes: tuple[Write, ...]
