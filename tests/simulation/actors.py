@@ -4,19 +4,22 @@ import hashlib
 import json
 from dataclasses import dataclass, field
 
-from tests.simulation import model
+from tests.simulation import import_model, model
 from tests.simulation.steps import (
     ADDRESSES,
     KEYS,
+    AddList,
     Command,
     Doctor,
     Event,
     Import,
     Login,
+    OlderCommand,
     Resend,
     Tick,
 )
 from tests.simulation.table import state_in
+from token_exchange_tools.operations.table.erasures import address_mark, tenant_mark
 
 LEEWAY, TOKEN_SECONDS, REMOVAL_GRACE = 30, 60, 3600
 KEY_REFUSALS = ("key_unavailable", "key_not_found", "bad_signature")
@@ -57,6 +60,7 @@ class Actors:
         self.system = system
         self.tokens, self.codes, self.backups = [], [], []
         self.signing_key = KEYS[0]
+        self.has_undated_decisions = False
 
     def perform(self, step):
         match step:
@@ -78,6 +82,13 @@ class Actors:
                 return self._command([self._spelled_out(word) for word in step.line.split()])
             case Import() if self.backups:
                 return self._import(*_counting_back(self.backups, step.back))
+            case AddList():
+                return self._add_list([(id_, ADDRESSES[name]) for id_, name in step.rows])
+            case OlderCommand():
+                self.has_undated_decisions = True
+                self.system.decide_as_755f998(ADDRESSES[step.address], step.verb)
+                rule = _rule(model.older_command, step.verb, ADDRESSES[step.address])
+                return Outcome(rules=[rule])
         return Outcome()
 
     def back_up(self, state):
@@ -87,7 +98,7 @@ class Actors:
         copy = self.system.new_table(self.system.items())
         result = self.system.command("tenants", "export", file, "--table", copy)
         assert result.exit_code == 0, result.output
-        self.backups.append((file, state))
+        self.backups.append((file, import_model.File(state, self.system.now)))
 
     def _sign(self, step, kind, claims, **details):
         address = ADDRESSES.get(step.address) or self._address_of(step.tenant)
@@ -145,15 +156,23 @@ class Actors:
             return _digest(self.codes[-1])
         return "a code that nobody has seen"
 
-    def _import(self, file, saved):
-        outcome = self._run("tenants", "import", file)
-        tenants = {True: [], False: []}
-        for id_, tenant in sorted(saved.tenants.items()):
-            tenants[bool(tenant.installations)].append(_rule(model.import_tenant, id_, tenant))
-        addresses = [
-            _rule(model.import_address, *entry) for entry in sorted(saved.addresses.items())
-        ]
-        outcome.rules = [*tenants[False], *addresses, *tenants[True]]
+    def _import(self, path, file):
+        outcome, saved = self._run("tenants", "import", path), file.saved
+        live = {id_ for id_, tenant in saved.tenants.items() if tenant.installations}
+        for rule, names in [
+            (import_model.import_erasure, sorted(saved.erased, key=_mark)),
+            (import_model.import_tenant, sorted(saved.tenants.keys() - live)),
+            (import_model.import_address, sorted(saved.addresses)),
+            (import_model.import_tenant, sorted(live)),
+        ]:
+            outcome.rules += [_rule(rule, file, name) for name in names]
+        return outcome
+
+    def _add_list(self, rows):
+        path = self.system.folder / f"{'-'.join(id_ + url[8] for id_, url in rows)}.csv"
+        path.write_text("\n".join(map(",".join, [("tenant_id", "tenant_url"), *rows])))
+        outcome = self._run("tenants", "add", "--file", path)
+        outcome.rules = [_rule(model.add_row, *row) for row in rows]
         return outcome
 
 
@@ -167,3 +186,8 @@ def _counting_back(values, back):
 
 def _digest(code):
     return hashlib.sha256(code.encode()).hexdigest()
+
+
+def _mark(name):
+    """A file has its erasures in the order of these."""
+    return address_mark(name) if name.startswith("https://") else tenant_mark(name)

@@ -35,6 +35,7 @@ class Aws:
         dynamodb.reset()
         self.bus = []
         self.late_writes = []
+        self._lagging = {}  # For a table, the copy that its index shows, and until when.
         # The simulation sets these. `before_call` may name a fault for the call.
         self.before_call = lambda operation, request: None
         self.after_write = lambda: None
@@ -51,6 +52,9 @@ class Aws:
         for item in self.items(table):
             if "expires_at" in item and int(item["expires_at"]["N"]) < now:
                 self.direct("DeleteItem", TableName=table, Key={k: item[k] for k in ("pk", "sk")})
+
+    def let_the_index_lag(self, table, copy, seconds):
+        self._lagging[table] = (copy, self._clock() + seconds)
 
     def land_late_writes(self):
         while self.late_writes:
@@ -94,6 +98,9 @@ class Aws:
             matching = (e for e in parameters["Entries"] if e["Source"] == "haiilo-token-exchange")
             self.bus += [json.loads(entry["Detail"]) for entry in matching]
             return 200, {"Entries": [{"EventId": "taken"} for _ in parameters["Entries"]]}
+        copy, until = self._lagging.get(parameters.get("TableName"), (None, 0))
+        if "IndexName" in parameters and self._clock() < until:
+            parameters |= {"TableName": copy}
         return _emulate(kms if service == "TrentService" else dynamodb, operation, parameters)
 
 

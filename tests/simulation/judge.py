@@ -21,7 +21,7 @@ class Judge:
         self._were_valid, self._ended = set(), set()
 
     def forget_ended_codes(self):
-        """The table has lost what it knew of them, so a backup may bring them back."""
+        """Nothing tells when they ended, so a backup may bring them back."""
         self._were_valid, self._ended = set(), set()
 
     def after_step(self, now, outcome, rival, disturbed, tables):

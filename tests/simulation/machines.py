@@ -7,7 +7,7 @@ from tests.simulation import steps
 from tests.simulation.judge import Judge
 from tests.simulation.key_model import KeyModel
 from tests.simulation.simulation import DAY, Simulation
-from tests.simulation.steps import KEYS, Command, Event, Login
+from tests.simulation.steps import KEYS, Command, Event, Import, Login
 from tests.simulation.system import INSTANCES
 
 NEW_STACK_SECONDS = 600
@@ -60,6 +60,8 @@ class Tenants(_Time):
     look = _rule("look")
     doctor = _rule("doctor")
     restore = _rule("restore")
+    add_list = _rule("add_list")
+    older_command = _rule("older_command")
 
     @initialize(installed=st.booleans(), paired=st.booleans())
     def begin(self, installed, paired):
@@ -67,6 +69,25 @@ class Tenants(_Time):
             self.run(Event("install"))
         if paired:
             self.run(Command("tenants pair A"))
+
+    @rule(seconds=st.sampled_from([240, -240, 0]))
+    def set_the_operators_clock_off_by(self, seconds):
+        self.count("operator's clock")
+        self.system.operators_clock_error = seconds
+
+    @rule(seconds=st.sampled_from([10, 60]))
+    def index_lags(self, seconds):
+        self.count("index lags")
+        self.system.let_the_index_lag(seconds)
+
+    @precondition(lambda self: len(self.judge.possible) == 1)
+    @rule(name=st.sampled_from(["t1", "t2", "A"]), trouble=steps.troubles)
+    def erase_after_a_backup(self, name, trouble):
+        """By chance, these four steps would seldom meet."""
+        self.back_up(then_lose_the_table=False)
+        self.run(Command(f"tenants remove {name}"))
+        self.run(Command(f"tenants erase {name} --yes"))
+        self.run(Import(), trouble)
 
     @rule(race=steps.close_races)
     def collide(self, race):

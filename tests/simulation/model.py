@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 OVERLAP = 600
 ANY_PLUGIN = "(unknown)"
+NEVER, UNDATED = -1, 0
 
 
 class Refused(Exception):
@@ -24,9 +25,9 @@ class Code:
 @dataclass(frozen=True)
 class Address:
     standing: str = "undecided"
-    standing_since: float = -1
+    standing_since: float = NEVER
     codes: tuple = ()
-    codes_since: float = -1
+    codes_since: float = NEVER
 
     def valid_codes(self, now):
         return tuple(code for code in self.codes if code.ends is None or now < code.ends)
@@ -78,6 +79,7 @@ class Tenant:
 class State:
     tenants: dict = field(default_factory=dict)
     addresses: dict = field(default_factory=dict)
+    erased: dict = field(default_factory=dict)  # When each id or address last was.
 
     def of(self, address):
         return self.addresses.get(address, Address())
@@ -162,6 +164,26 @@ def unpair(state, seen, now, name):
     )
 
 
+def older_command(state, seen, now, verb, address):
+    codes = tuple(replace(code, made=UNDATED) for code in state.of(address).codes)
+    changes = {"codes": ()} if verb == "unpair" else {"standing": f"{verb}ed", "codes": codes}
+    return state.with_address(address, standing_since=UNDATED, codes_since=UNDATED, **changes)
+
+
+def add_row(state, seen, now, id_, address):
+    tenant, standing = state.tenants.get(id_, Tenant(address)), state.of(address).standing
+    stays_erased = standing == "undecided" and address in state.erased
+    if tenant.address != address or tenant.has_left or standing == "blocked" or stays_erased:
+        return state
+    if id_ in state.erased and not tenant.installations:
+        return state
+    if standing == "undecided":
+        state = set_standing(state, seen, now, address, "allowed")
+    if tenant.installations:
+        return state
+    return event(state, Seen(state, state), now, id_, address, "install", ANY_PLUGIN)
+
+
 def show(state, seen, now, name):
     _tenant_named(state, seen, name)
     return state
@@ -216,6 +238,7 @@ def erase(state, seen, now, name):
     return State(
         {other: tenant for other, tenant in state.tenants.items() if other != id_},
         {other: value for other, value in state.addresses.items() if other != address or is_shared},
+        state.erased | dict.fromkeys(filter(None, (id_, not is_shared and address)), now),
     )
 
 
@@ -223,32 +246,6 @@ def find_nothing(state, seen, now, address):
     if seen.others.tenants_at(address) or seen.others.of(address) != Address():
         return state
     raise Refused
-
-
-def import_tenant(state, seen, now, id_, saved):
-    tenant = state.tenants.get(id_, Tenant(saved.address))
-    if tenant.address != saved.address:
-        return state
-    merged = Tenant(tenant.address, tenant.history | saved.history, tenant.held | saved.held)
-    return state.with_tenant(id_, merged)
-
-
-def import_address(state, seen, now, address, saved):
-    present = state.of(address)
-    standing = max(present, saved, key=lambda decided: decided.standing_since)
-    pairing = max(present, saved, key=lambda decided: decided.codes_since)
-
-    def earliest_end(code):
-        same = (c for c in (*present.codes, *saved.codes) if c.digest == code.digest)
-        return min((c.ends for c in same if c.ends), default=None)
-
-    return state.with_address(
-        address,
-        standing=standing.standing,
-        standing_since=standing.standing_since,
-        codes=tuple(replace(code, ends=earliest_end(code)) for code in pairing.codes),
-        codes_since=pairing.codes_since,
-    )
 
 
 def _tenant_named(state, seen, name):

@@ -10,11 +10,22 @@ from tests.simulation.actors import KEY_REFUSALS, Actors
 from tests.simulation.aws import LASTING_FAULTS, WRITES
 from tests.simulation.judge import Judge
 from tests.simulation.key_model import KeyModel
-from tests.simulation.steps import KEYS, Command, Doctor, Fault, Import, Race, Tick
+from tests.simulation.steps import (
+    KEYS,
+    AddList,
+    Command,
+    Doctor,
+    Fault,
+    Import,
+    OlderCommand,
+    Race,
+    Tick,
+)
 from tests.simulation.system import key_document
 from tests.simulation.table import has_events_waiting, moduli_stored_for
 
 DAY = 86_400
+BY_THE_OPERATOR = (Command, Import, AddList, OlderCommand)
 COMMAND_SECONDS = 2  # A person is slower than the second by which Haiilo dates its events.
 
 
@@ -35,11 +46,11 @@ class Simulation(RuleBasedStateMachine):
 
     def run(self, step, trouble=None):
         involved = (step, getattr(trouble, "other", None))
-        pause = COMMAND_SECONDS * any(isinstance(s, Command | Import) for s in involved)
+        pause = COMMAND_SECONDS * any(isinstance(s, BY_THE_OPERATOR) for s in involved)
         self.system.now += pause
         outcome = self._run_and_judge(step, trouble)
         self.system.now += pause
-        if outcome.result == "failed" and isinstance(step, Command | Import):
+        if outcome.result == "failed" and isinstance(step, BY_THE_OPERATOR):
             self.run(step)  # As it says.
         elif has_events_waiting(self.system.items()) and self.system.now % 2 < 1:
             self._run_and_judge(Tick(), None)  # Half of the time, the bus is left behind.
@@ -64,8 +75,8 @@ class Simulation(RuleBasedStateMachine):
             may_fail = disturbed or (self._rival and not each.token)
             assert may_fail or each.result != "failed", f"With no lasting fault: {each.said}"
             assert each.said != "internal_error"
-            if "erase" in f"{step} {trouble}":
-                self.judge.forget_ended_codes()
+        if self.actors.has_undated_decisions:
+            self.judge.forget_ended_codes()
         self.judge.seen_digests = {
             hashlib.sha256(c.encode()).hexdigest() for c in self.actors.codes
         }

@@ -66,6 +66,21 @@ class Import:
 
 
 @dataclass(frozen=True)
+class AddList:
+    """`tenants add --file`"""
+
+    rows: tuple = (("t1", "A"),)
+
+
+@dataclass(frozen=True)
+class OlderCommand:
+    """Of a release that dates no decision."""
+
+    verb: str
+    address: str
+
+
+@dataclass(frozen=True)
 class Fault:
     call: int  # Which of the step's AWS calls it hits.
     kind: str
@@ -128,9 +143,20 @@ STEPS = {
     | _lines("tenants show {}", _names),
     "keys": _lines("keys {} {}", ("forget", "add"), TARGETS),
     "restore": st.builds(Import, st.integers(0, 2)),
+    "add_list": st.builds(
+        AddList,
+        st.lists(
+            st.tuples(_tenants, st.sampled_from(list(ADDRESSES))),
+            min_size=1,
+            unique_by=lambda row: row[0],
+        ).map(tuple),
+    ),
+    "older_command": st.builds(
+        OlderCommand, st.sampled_from(["block", "allow", "unpair"]), _mostly(*ADDRESSES)
+    ),
 }
 
-_calls = st.sampled_from([1, 2, 3, 0, 4, 5, 6, 7, 8])
+_calls = st.sampled_from([1, 2, 3, 0, *range(4, 13)])
 troubles = st.one_of(
     st.none(),
     st.builds(Fault, _calls, st.sampled_from(PASSING_FAULTS + LASTING_FAULTS)),
@@ -146,6 +172,7 @@ def steps_about(address, instance):
         *(Login("t1", address, code, instance=instance) for code in (None, 0)),
         Event("install", "t2", address, instance=instance),
         Import(),
+        AddList((("t1", address),)),
     ]
 
 
@@ -153,6 +180,6 @@ def steps_about(address, instance):
 close_races = st.sampled_from(list(ADDRESSES)).flatmap(
     lambda address: st.tuples(
         st.sampled_from(steps_about(address, 0)),
-        st.builds(Race, st.integers(1, 6), st.sampled_from(steps_about(address, 1))),
+        st.builds(Race, st.integers(1, 9), st.sampled_from(steps_about(address, 1))),
     )
 )

@@ -69,6 +69,26 @@ class System:
     def items(self):
         return self.aws.items(self.settings["TABLE_NAME"])
 
+    def let_the_index_lag(self, seconds):
+        self.aws.let_the_index_lag(
+            self.settings["TABLE_NAME"], self.new_table(self.items()), seconds
+        )
+
+    def decide_as_755f998(self, address, verb):
+        """That release's command rewrites the whole item, and knows of no moments."""
+        key = {"pk": {"S": f"issuer#{address}"}, "sk": {"S": "access"}}
+        table = self.settings["TABLE_NAME"]
+        new = {"standing": {"S": "undecided"}, "codes": {"L": []}, "revision": {"N": "0"}}
+        stored = self.aws.direct("GetItem", TableName=table, Key=key).get("Item", new)
+        codes = [] if verb == "unpair" else stored["codes"]["L"]
+        item = key | {
+            "format_version": {"N": "1"},
+            "standing": stored["standing"] if verb == "unpair" else {"S": f"{verb}ed"},
+            "codes": {"L": [{"M": {n: c["M"][n] for n in ("digest", "ends_at")}} for c in codes]},
+            "revision": {"N": str(int(stored["revision"]["N"]) + 1)},
+        }
+        self.aws.direct("PutItem", TableName=table, Item=item)
+
     def delete_expired(self):
         self.aws.delete_expired(self.settings["TABLE_NAME"], self.now)
 
@@ -159,6 +179,8 @@ def running_system():
             "time.sleep": sleep,
             "token_exchange.core.deadline.time": SimpleNamespace(monotonic=system.clock),
             "token_exchange.core.deadline._workers": lambda _: SimpleNamespace(submit=_at_once),
+            "token_exchange_tools.operations.stack.batches._AT_A_TIME": 1,
+            "token_exchange_tools.operations.table.directory._PAUSES_FOR_THE_INDEX": (0, 0),
             "token_exchange_tools.cli.stack_options.named_deployment": system.deployment,
         }.items():
             running.enter_context(patch(name, stand_in))

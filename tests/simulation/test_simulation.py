@@ -4,10 +4,13 @@ import pytest
 
 from tests.simulation.machines import Everything, Keys, Tenants
 from tests.simulation.run import simulate, simulating
-from tests.simulation.steps import Command, Event, Fault, Login, Race
+from tests.simulation.steps import Command, Event, Fault, Import, Login, OlderCommand, Race
 from token_exchange.keys.ends import Ends
 from token_exchange.tenants.state import Tenant
-from token_exchange_tools.operations.rules import moving
+from token_exchange_tools.operations.rules import merging, moving
+from token_exchange_tools.operations.stack.clock import AwsClock
+from token_exchange_tools.operations.table import directory
+from token_exchange_tools.operations.tenants import importing
 
 pytestmark = pytest.mark.xdist_group("simulation")
 
@@ -41,6 +44,48 @@ def test_the_judge_notices_a_move_that_drops_the_pairing(monkeypatch):
 
     with pytest.raises(AssertionError, match="The table has"):
         state.move(Command("tenants move t1 B"))
+
+
+def test_the_judge_notices_an_import_that_undoes_an_erasure(monkeypatch):
+    monkeypatch.setattr(importing, "is_erased_since", lambda *_: False)
+    state = Tenants()
+    state.begin(installed=True, paired=False)
+
+    with pytest.raises(AssertionError, match="The table has"):
+        state.erase_after_a_backup("t1", None)
+
+
+def test_the_judge_notices_an_import_that_lifts_an_older_releases_block(monkeypatch):
+    monkeypatch.setattr(merging, "_UNDATED", None)
+    state = Tenants()
+    state.begin(installed=True, paired=False)
+    state.allow(Command("tenants allow A"))
+    state.back_up(then_lose_the_table=False)
+    state.older_command(OlderCommand("block", "A"))
+
+    with pytest.raises(AssertionError, match="The table has"):
+        state.restore(Import())
+
+
+def test_the_judge_notices_a_command_that_trusts_its_own_clock(monkeypatch):
+    monkeypatch.setattr(AwsClock, "set_by", lambda *_: None)
+    state = Tenants()
+    state.set_the_operators_clock_off_by(240)
+    state.add(Command("tenants add t1 A"))
+
+    with pytest.raises(AssertionError, match="The table has"):
+        state.uninstall(Event("uninstall"))
+
+
+def test_the_judge_notices_a_command_that_trusts_a_lagging_index(monkeypatch):
+    monkeypatch.setattr(directory, "recent_places", lambda *_: set())
+    state = Tenants()
+    state.begin(installed=True, paired=False)
+    state.index_lags(60)
+    state.install(Event("install", "t2", "A"))
+
+    with pytest.raises(AssertionError, match="does not allow this answer"):
+        state.block(Command("tenants block t1"))
 
 
 def test_the_judge_notices_a_key_that_outlives_its_end(monkeypatch):
