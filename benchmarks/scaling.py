@@ -3,12 +3,14 @@
 import random
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 
 from benchmarks.rig import Process, Sample, in_turns, installed_world, median_ms, row
 from tests.support.world import World
 from token_exchange.tenants.access import Standing
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
+from token_exchange_tools.operations.stack.aws import Aws
 from token_exchange_tools.operations.tenants.access import set_standing
 
 
@@ -21,16 +23,19 @@ def run() -> None:
 def add_tenants(world: World, count: int) -> list[str]:
     """Each with an address of its own, which only the table allows."""
     ids = [str(number) for number in range(count)]
-    set_standing(world.operator(), TENANT_URL, Standing.ALLOWED)
+    deployment = replace(world.deployment(), aws=Aws(world.emulator.client))
+    set_standing(deployment.changing(), TENANT_URL, Standing.ALLOWED)
     [tenant], [access] = world.items("tenant#"), world.items("issuer#")
+    items = []
     for id_ in ids:
-        own = {"pk": f"tenant#{id_}", "tenant_id": id_, "issuer": _url_of(id_)}
-        world.put_item(tenant | {name: {"S": text} for name, text in own.items()})
-        world.put_item(access | {"pk": {"S": f"issuer#{_url_of(id_)}"}})
+        own = {"pk": f"tenant#{id_}", "tenant_id": id_, "issuer": url_of(id_)}
+        items.append(tenant | {name: {"S": text} for name, text in own.items()})
+        items.append(access | {"pk": {"S": f"issuer#{url_of(id_)}"}})
+    world.put_items(items)
     return ids
 
 
-def _url_of(tenant_id: str) -> str:
+def url_of(tenant_id: str) -> str:
     return TENANT_URL if tenant_id == TENANT_ID else f"https://{tenant_id}.customers.example"
 
 
@@ -57,7 +62,7 @@ def _compare(what: str, few: int, many: int, fill: Callable[[World, int], list[s
 def _exchange(world: World, process: Process, tenant_ids: list[str]) -> Sample:
     tenant_id = random.choice(tenant_ids)
     return process.post(
-        world.signer(tenant_id=tenant_id, tenant_url=_url_of(tenant_id)).token("init")
+        world.signer(tenant_id=tenant_id, tenant_url=url_of(tenant_id)).token("init")
     )
 
 
