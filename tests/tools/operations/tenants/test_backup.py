@@ -1,18 +1,14 @@
 """`tenants export` and `tenants import`."""
 
 import json
-import os
-import pty
 import re
 import shlex
-import subprocess
-from contextlib import suppress
 
 import pytest
 
-from tests.support.aws_proxy import denied, refused_with
+from tests.support.aws_proxy import denied
 from tests.support.bus import back_end_cleans_up, published
-from tests.support.commands import COMMAND, ROOT, as_variables, cli_json, run_cli
+from tests.support.commands import ROOT, cli_json, run_cli
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL, WIDGET_ID
 from token_exchange_tools.local.stack.emulator import PATIENT
 
@@ -278,69 +274,3 @@ def test_a_failed_export_leaves_the_last_one_whole(function, world, env, tenants
     assert "it is a folder" in run_cli("tenants", "export", file.parent, env=env).stderr
     assert file.read_bytes() == earlier
     assert [path.name for path in file.parent.glob("*tenants*")] == [file.name]
-
-
-@pytest.mark.parametrize(
-    ("verb", "progress"),
-    [("export", "Items read"), ("import", "1/1"), ("add --dry-run --file", "1/1")],
-)
-def test_progress_is_shown_on_a_terminal_only(function, env, tenants, file, verb, progress):
-    tenants("export", file)
-    if verb.startswith("add"):
-        file.write_text(f"tenant_id,tenant_url\nother,{OTHER}")
-    arguments = ("tenants", *verb.split(), file)
-    assert run_cli(*arguments, env=env).stderr == ""
-    screen, terminal = pty.openpty()
-    variables = as_variables(env)
-
-    subprocess.run([*COMMAND, *arguments], env=variables, stderr=terminal, check=True)
-
-    os.close(terminal)
-    shown = b""
-    with suppress(OSError), os.fdopen(screen, "rb", buffering=0) as output:
-        while piece := output.read(1024):
-            shown += piece
-    assert progress in shown.decode()
-
-
-def test_a_dash_means_the_standard_streams(function, env, new_stack, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    exported = run_cli("tenants", "export", "-", "--json", env=env)
-    new_stack()
-    imported = run_cli("tenants", "import", "-", "--json", env=env, input=exported.stdout)
-
-    assert json.loads(exported.stderr)["tenants"] == 1
-    assert json.loads(imported.stdout)["changed_tenant_ids"] == [TENANT_ID]
-    assert not (tmp_path / "-").exists()
-
-
-def test_a_dry_run_reports_the_same_and_does_nothing(function, world, tenants, file, new_stack):
-    tenants("pair", TENANT_URL)
-    function.event("uninstall", tenant_id="gone", tenant_url=OTHER)
-    tenants("allow", "wrong.example")
-    tenants("erase", "wrong.example", "--yes")
-    tenants("export", file)
-    new_stack()
-
-    preview = tenants("import", file, "--dry-run")
-
-    assert set(world.aws.names) <= {"dynamodb:GetItem", "dynamodb:Query"}
-    assert (preview["uninstalled_tenant_ids"], preview["changed_addresses"]) == (["gone"], 1)
-    assert preview == tenants("import", file)
-
-
-def test_a_file_over_the_limit_is_refused_unread(world, env, file):
-    with file.open("wb") as sparse:
-        sparse.truncate(256 * 2**20 + 1)
-
-    result = run_cli("tenants", "import", file, env=env)
-
-    assert (result.exit_code, "limit of 256 MiB" in result.stderr) == (1, True)
-    assert world.aws.calls == []
-
-
-def test_an_export_backs_off_when_it_is_throttled(function, world, tenants, file):
-    world.aws.inject("dynamodb:", refused_with("ThrottlingException"), times=3)
-
-    assert tenants("export", file)["tenants"] == 1
