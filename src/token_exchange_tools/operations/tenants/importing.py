@@ -133,9 +133,11 @@ class _Merge:
         """An import deletes nothing, so it can only name them."""
         if not self.backup.erasures:
             return []
-        directory, found = Directory(self.operator), list[tuple[str, str, Tenant | Access]]()
-        found += [(each.id, tenant_mark(each.id), each) for each in directory.tenants]
-        found += [(each.issuer, address_mark(each.issuer), each) for each in directory.decisions]
+        directory = Directory(self.operator)
+        found: list[tuple[str, str, Tenant | Access]] = [
+            *((each.id, tenant_mark(each.id), each) for each in directory.tenants),
+            *((each.issuer, address_mark(each.issuer), each) for each in directory.decisions),
+        ]
         in_the_file = {saved.tenant.id for saved in self.backup.tenants}
         in_the_file |= {access.issuer for access in self.backup.decisions}
         return [
@@ -147,12 +149,13 @@ class _Merge:
 
     def _unless_erased(self, facts: Tenant | Access, *marks: str) -> list[Write] | None:
         """None if an erasure came after these facts. Otherwise, checks that none comes now."""
-        moments = {mark: erased_at(self.operator.table, mark) for mark in marks}
-        if any(
-            is_erased_since(facts, moments[m], self.backup.erasures.get(m, NEVER)) for m in marks
-        ):
-            return None
-        return [not_erased_after(mark, moment) for mark, moment in moments.items()]
+        checks = []
+        for mark in marks:
+            moment = erased_at(self.operator.table, mark)
+            if is_erased_since(facts, moment, self.backup.erasures.get(mark, NEVER)):
+                return None
+            checks.append(not_erased_after(mark, moment))
+        return checks
 
     def _write_tenant(
         self, before: Tenant | None, merged: Tenant, writes: tuple[Write, ...]
