@@ -110,7 +110,7 @@ def test_every_item_carries_the_format_version(function, world):
     function.exchange()
     function.event("instance_add", {"iat": None})
 
-    assert [item["format_version"] for item in world.items()] == [{"N": "1"}] * 5
+    assert [item["format_version"] for item in world.items()] == [{"N": "1"}] * 6
 
 
 def test_an_item_from_a_later_release_is_not_guessed_at(function, world):
