@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from botocore.config import Config
@@ -15,6 +15,7 @@ from token_exchange.aws.calls import (
     is_worth_writing_anew,
     reject_garbled_success,
 )
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.changes import count_writes
 from token_exchange_tools.operations.stack.clock import AwsClock
 from token_exchange_tools.operations.stack.failures import AwsFailure, explained
@@ -33,12 +34,13 @@ class Aws:
         own_clock: Callable[[], float] = time.time,
     ) -> None:
         self.clock = AwsClock(own_clock)
-        self.client = cache(lambda service: _watched(make_client(service, OPERATOR_CONFIG)))
+        self.client = cache(partial(_watched_client, make_client))
 
     def call(self, service: str, operation: str, **parameters: Any) -> dict[str, Any]:
         """Raises AwsFailure, or ConditionFailed. It runs in the caller's thread, for Ctrl-C."""
+        client = self.client(service)
         try:
-            reply = dict(getattr(self.client(service), operation)(**parameters))
+            reply = dict(getattr(client, operation)(**parameters))
         except Exception as error:  # noqa: BLE001 - a garbled reply can raise anything
             if isinstance(error, ClientError) and is_worth_writing_anew(error):
                 raise ConditionFailed from None
@@ -73,7 +75,12 @@ class OperatorCalls(AwsService):
             return {}
 
 
-def _watched(client: Any) -> Any:
+def _watched_client(make_client: Callable[[str, Config], Any], service: str) -> Any:
+    try:
+        client = make_client(service, OPERATOR_CONFIG)
+    except Exception as error:  # noqa: BLE001 - a broken profile can raise anything
+        cause = f"({type(error).__name__}): {error}"
+        raise ToolError(f"Your AWS settings cannot be used {cause}") from None
     client.meta.events.register("before-parse.dynamodb", reject_garbled_success, unique_id=__name__)
     count_writes(client)
     return client

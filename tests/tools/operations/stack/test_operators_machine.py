@@ -87,6 +87,32 @@ def test_it_speaks_of_doubt_if_a_write_may_have_gone_through(world, env):
     assert (DOUBT in said, "credentials have run out" in said) == (True, True)
 
 
+@pytest.mark.parametrize(
+    ("setting", "cause"),
+    [
+        ("credential_process = echo Sign in first", "JSONDecodeError"),
+        ("credential_process = no-such-program", "no-such-program"),
+        ("defaults_mode = hasty", "hasty"),
+    ],
+)
+def test_a_broken_profile_ends_in_a_message(env, tmp_path, setting, cause):
+    (tmp_path / "config").write_text(f"[profile broken]\n{setting}\n")
+    env["AWS_CONFIG_FILE"] = str(tmp_path / "config")
+
+    result = run_cli("tenants", "list", "--profile", "broken", env=env)
+
+    assert result.stderr.startswith("Error: Your AWS settings cannot be used")
+    assert (result.exit_code, cause in result.stderr) == (1, True)
+
+
+def test_an_endpoint_without_a_scheme_ends_in_a_message(world, env):
+    env["AWS_ENDPOINT_URL"] = world.aws.url.removeprefix("http://")
+
+    result = run_cli("tenants", "list", env=env)
+
+    assert (result.exit_code, "Invalid endpoint" in result.stderr) == (1, True)
+
+
 def test_lambdas_own_messages_are_shown(named_stack):
     named_stack.environment = {"Error": {"ErrorCode": "KMSDisabled", "Message": "The key is off."}}
     assert "The key is off." in run_cli("tenants", "list", env=named_stack.env).stderr
