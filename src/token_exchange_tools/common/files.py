@@ -1,9 +1,10 @@
 """The files that commands read and write. `-` names a standard stream."""
 
 import os
+import stat
 import sys
 import tempfile
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from token_exchange_tools.common.errors import ToolError
@@ -49,8 +50,9 @@ def write_file(file: str | Path, data: bytes) -> None:
 
 def _replace_whole(file: Path, data: bytes) -> None:
     """An earlier file stays until the new one is complete. Only the owner can read it."""
-    if file.exists() and not file.is_file():
-        raise ToolError(f"Cannot write {file}: it is a folder or a device. Name a file.")
+    with suppress(FileNotFoundError):
+        if not stat.S_ISREG(file.stat().st_mode):
+            raise ToolError(f"Cannot write {file}: it is a folder or a device. Name a file.")
     file = file.resolve()  # A link stays a link.
     descriptor, name = tempfile.mkstemp(dir=file.parent, prefix=f".{file.name}.")
     try:

@@ -91,3 +91,15 @@ def test_an_export_backs_off_when_it_is_throttled(function, world, tenants, file
     world.aws.inject("dynamodb:", refused_with("ThrottlingException"), times=3)
 
     assert tenants("export", file)["tenants"] == 1
+
+
+def test_an_export_follows_a_link_and_names_one_that_loops(function, env, tenants, file, tmp_path):
+    link, loop = tmp_path / "link", tmp_path / "loop"
+    link.symlink_to(file)
+    loop.symlink_to(loop)
+
+    tenants("export", link)
+    refused = run_cli("tenants", "export", loop, env=env)
+
+    assert (link.is_symlink(), TENANT_ID in file.read_text()) == (True, True)
+    assert (refused.exit_code, "levels of symbolic links" in refused.stderr) == (1, True)
