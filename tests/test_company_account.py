@@ -1,30 +1,10 @@
-"""Tests the template's IAM features for restricted AWS accounts: the permissions boundary and the
-credentials policy.
-"""
+"""Tests the template's policy that lets a back end in a restricted AWS account read credentials."""
 
-import re
 from fnmatch import fnmatchcase
 
-from tests.support.cloudformation import resolve, transformed
 from token_exchange.tenants.credentials import decrypt_credentials
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID
-from token_exchange_tools.local.stack.template import load_template, properties_of
-
-BOUNDARY = "arn:aws:iam::111122223333:policy/company/boundary"
-
-
-def boundaries(**parameters):
-    roles = [r for r in transformed(**parameters).values() if r["Type"] == "AWS::IAM::Role"]
-    return {resolve(r["Properties"], **parameters).get("PermissionsBoundary") for r in roles}
-
-
-def test_every_role_has_the_boundary_if_there_is_one():
-    everything = {"ApiAccess": "true", "EventBusName": "default"}
-    pattern = load_template()["Parameters"]["PermissionsBoundaryArn"]["AllowedPattern"]
-
-    assert boundaries(PermissionsBoundaryArn=BOUNDARY, **everything) == {BOUNDARY}
-    assert boundaries() == {None}
-    assert [bool(re.fullmatch(pattern, value)) for value in (BOUNDARY, "boundary")] == [True, False]
+from token_exchange_tools.local.stack.template import properties_of
 
 
 def test_the_credentials_policy_covers_its_reads_and_only_tenants(world, secrets_key_id):

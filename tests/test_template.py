@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from tests.support.aws_proxy import denied
-from tests.support.cloudformation import resolve, resources_for, transformed
+from tests.support.cloudformation import resolve, resources_for
 from tests.support.commands import ROOT
 from tests.support.world import SCHEDULE
 from token_exchange.core.environment import SettingError
@@ -31,18 +31,6 @@ DEFAULT_ENVIRONMENT = resolve(VARIABLES)
 
 def test_the_template_has_every_route_and_passes_preflights_on():
     assert set(routes()) == CODE_ROUTES | {(m, "/{proxy+}") for m in ("GET", "POST", "OPTIONS")}
-
-
-def test_the_gateway_answers_cors_only_for_a_list_of_origins():
-    def cors_for(**parameters):
-        body = transformed(**parameters)["Api"]["Properties"]["Body"]
-        return resolve([body["x-amazon-apigateway-cors"]], **parameters)
-
-    [listed] = cors_for(PluginOrigins="https://a.example, http://localhost:5173")
-
-    assert cors_for() == []
-    assert listed["allowOrigins"] == ["https://a.example", "http://localhost:5173"]
-    assert listed["allowHeaders"] == ["Authorization", "Content-Type", "*"]
 
 
 def test_the_openapi_document_has_every_route_and_reason():
@@ -286,13 +274,6 @@ def test_the_schedule_is_enabled_for_keep_warm_or_an_event_bus(parameters, state
     schedule = properties_of("Function")["Events"]["PublishPending"]["Properties"]
 
     assert resolve(schedule, **parameters) == {"Schedule": "rate(1 minute)", "State": state}
-
-
-def test_the_example_api_is_not_deployed_without_its_authorizer():
-    api = transformed("examples/plugin/api/template.yaml")["Api"]["Properties"]
-
-    assert api["FailOnWarnings"] is True
-    assert api["Body"]["paths"]["/hello"]["get"]["security"] == [{"BackendToken": []}]
 
 
 def test_what_users_store_keeps_its_name_and_shape_and_outlives_the_stack():

@@ -6,9 +6,6 @@ import os
 import re
 from unittest.mock import patch
 
-from samtranslator.parser.parser import Parser
-from samtranslator.translator.translator import Translator
-
 from tests.support.commands import ROOT
 from token_exchange_tools.local.stack.template import load_template, parse_template
 
@@ -96,7 +93,14 @@ def made_before(logical_id, template, **parameters):
 
 
 def transformed(path="template.yaml", **parameters):
-    """Returns the template's resources after SAM has transformed them into plain CloudFormation."""
+    """Returns the template's resources after SAM has transformed them into plain CloudFormation.
+
+    The tests of `make test` cannot call this. SAM's translator does not install on the newest
+    Python, so it is only in the `extra` dependency group.
+    """
+    from samtranslator.parser.parser import Parser
+    from samtranslator.translator.translator import Translator
+
     template = parse_template(ROOT / path)
     for resource in template["Resources"].values():
         if "CodeUri" in resource["Properties"]:
