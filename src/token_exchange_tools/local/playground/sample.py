@@ -1,4 +1,4 @@
-"""Serves the built-in sample plug-in, and passes the sample's requests on to the service.
+"""Passes the requests of the built-in sample plug-in on to the service.
 
 Everything goes through the playground's port, so the sample also works when that port is the only
 one that is forwarded, as from a dev container.
@@ -9,22 +9,15 @@ from collections.abc import Mapping
 import urllib3
 
 from token_exchange_tools.common.web import WebResponse
-from token_exchange_tools.local.playground.files import static_file
 from token_exchange_tools.local.web_server import WebRequest
 
 SAMPLE_PATH = "/sample/"
-_FILES = {"": "sample.html", "sample.js": "sample.js", "style.css": "style.css"}
 _SERVICE_ROUTES = ("auth/init", "auth/me")
-# The sample plug-in can run in a sandboxed iframe, whose origin is `null`. Even its requests for
-# its own files are then cross-origin, so the responses need this CORS header.
-_ANY_ORIGIN = {"Access-Control-Allow-Origin": "*"}
 _PASSED_HEADERS = ("authorization", "content-type", "origin", "access-control-")
 
 
 def respond_as_sample(request: WebRequest, service_url: str) -> WebResponse:
     name = request.path.removeprefix(SAMPLE_PATH)
-    if name in _FILES:
-        return static_file(_FILES[name], _ANY_ORIGIN)
     if name in _SERVICE_ROUTES:
         return _pass_on(request, f"{service_url}/{name}")
     return WebResponse(404)

@@ -10,7 +10,6 @@ from token_exchange.core.text import decode_text, parse_json
 from token_exchange.service import Service
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.web import WebResponse
-from token_exchange_tools.local.playground.files import static_file
 from token_exchange_tools.local.playground.host import HaiiloHost
 from token_exchange_tools.local.playground.sample import SAMPLE_PATH, respond_as_sample
 from token_exchange_tools.local.playground.tenant_state import TenantState, tenant_state
@@ -21,8 +20,13 @@ from token_exchange_tools.local.stack.gateway import Gateway
 from token_exchange_tools.local.stack.listening import LOOPBACK_ONLY, ListenHost, listening
 from token_exchange_tools.local.web_server import LOOPBACK, WebRequest, http_url
 
+_STATIC = Path(__file__).with_name("static")
+_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
 _OWN_FILES = {"/": "playground.html"} | {
     f"/{name}": name for name in ("playground.js", "form.js", "frame.js", "lists.js", "style.css")
+}
+_SAMPLE_FILES = {SAMPLE_PATH: "sample.html"} | {
+    SAMPLE_PATH + name: name for name in ("sample.js", "style.css")
 }
 _POLICY = "default-src 'self'; frame-src http: https:; frame-ancestors 'none'; base-uri 'none'"
 
@@ -58,7 +62,11 @@ class Playground:
             advice = f"Open it at {self.url}, or start `dev` with this name as --host."
             return _problem(f"The playground does not accept this host name. {advice}", 403)
         if request.path in _OWN_FILES:
-            return static_file(_OWN_FILES[request.path], {"Content-Security-Policy": _POLICY})
+            return _static_file(_OWN_FILES[request.path], {"Content-Security-Policy": _POLICY})
+        if request.path in _SAMPLE_FILES:
+            # The sample can run in a sandboxed iframe, whose origin is `null`. Even its requests
+            # for its own files are then cross-origin, so the responses need this CORS header.
+            return _static_file(_SAMPLE_FILES[request.path], {"Access-Control-Allow-Origin": "*"})
         if request.path.startswith(SAMPLE_PATH):
             return respond_as_sample(request, self._service_url)
         # Refuse API requests from other sites. The browser itself sets the Origin and
@@ -127,6 +135,12 @@ def running_playground(
         if gateway:
             gateway.observers.append(host.observe)
         yield playground
+
+
+def _static_file(name: str, headers: dict[str, str]) -> WebResponse:
+    path = _STATIC / name
+    content_type = f"{_TYPES[path.suffix]}; charset=utf-8"
+    return WebResponse(200, path.read_bytes(), {"Content-Type": content_type, **headers})
 
 
 def _json_of(request: WebRequest) -> object:
