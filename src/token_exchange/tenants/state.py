@@ -7,6 +7,7 @@ it was removed. Keeping the maximum gives the same result in any order of arriva
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import assert_never
 
 from token_exchange.core.errors import Reason, Refusal, quoted
 from token_exchange.haiilo.messages import EventKind, LifecycleEvent
@@ -35,10 +36,11 @@ class Presence:
     def latest_ms(self) -> int:
         return max(self.added_ms, self.removed_ms)
 
-    def after(self, kind: EventKind, timestamp_ms: int) -> "Presence":
-        if kind.removes:
-            return replace(self, removed_ms=max(self.removed_ms, timestamp_ms))
-        return replace(self, added_ms=max(self.added_ms, timestamp_ms))
+    def added(self, timestamp_ms: int) -> "Presence":
+        return self.merged_with(Presence(added_ms=timestamp_ms))
+
+    def removed(self, timestamp_ms: int) -> "Presence":
+        return self.merged_with(Presence(removed_ms=timestamp_ms))
 
     def merged_with(self, other: "Presence") -> "Presence":
         return Presence(max(self.added_ms, other.added_ms), max(self.removed_ms, other.removed_ms))
@@ -117,24 +119,30 @@ def apply_event(
     installation = tenant.installation(event.plugin_id)
     installations, credentials = dict(tenant.installations), dict(tenant.credentials)
 
-    if event.kind.is_about_a_widget:
-        is_new = timestamp_ms > max(widget.latest_ms, installation.removed_ms)
-        widget = widget.after(event.kind, timestamp_ms)
-    elif event.kind is EventKind.ACCESS_TOKEN:
-        is_new = timestamp_ms > max(
-            credentials.get(event.plugin_id, NEVER), installation.removed_ms
-        )
-        if is_new:
-            credentials[event.plugin_id] = timestamp_ms
-    else:
-        is_new = timestamp_ms > installation.latest_ms
-        installations[event.plugin_id] = installation.after(event.kind, timestamp_ms)
-        if event.kind.removes and UNKNOWN_PLUGIN in installations:
-            installations[UNKNOWN_PLUGIN] = installations[UNKNOWN_PLUGIN].after(
-                event.kind, timestamp_ms
-            )
-        if event.kind.removes and timestamp_ms >= credentials.get(event.plugin_id, NEVER):
-            credentials.pop(event.plugin_id, None)
+    match event.kind:
+        case EventKind.INSTALL:
+            is_new = timestamp_ms > installation.latest_ms
+            installations[event.plugin_id] = installation.added(timestamp_ms)
+        case EventKind.UNINSTALL:
+            is_new = timestamp_ms > installation.latest_ms
+            installations[event.plugin_id] = installation.removed(timestamp_ms)
+            if UNKNOWN_PLUGIN in installations:
+                installations[UNKNOWN_PLUGIN] = installations[UNKNOWN_PLUGIN].removed(timestamp_ms)
+            if timestamp_ms >= credentials.get(event.plugin_id, NEVER):
+                credentials.pop(event.plugin_id, None)
+        case EventKind.INSTANCE_ADD:
+            is_new = timestamp_ms > max(widget.latest_ms, installation.removed_ms)
+            widget = widget.added(timestamp_ms)
+        case EventKind.INSTANCE_REMOVE:
+            is_new = timestamp_ms > max(widget.latest_ms, installation.removed_ms)
+            widget = widget.removed(timestamp_ms)
+        case EventKind.ACCESS_TOKEN:
+            received_ms = credentials.get(event.plugin_id, NEVER)
+            is_new = timestamp_ms > max(received_ms, installation.removed_ms)
+            if is_new:
+                credentials[event.plugin_id] = timestamp_ms
+        case _:
+            assert_never(event.kind)
 
     latest_ms = max(tenant.latest_ms, timestamp_ms)
     changed = replace(
