@@ -7,8 +7,21 @@ from token_exchange.core.errors import Reason, Refusal
 from token_exchange.core.jws import Claims, check_validity_period, parse_token
 from token_exchange.core.request_log import RequestLogEntry
 from token_exchange.tenants.access_control import AccessControl
-from token_exchange.tokens.claims import OWN_CLAIMS
 from token_exchange.tokens.signing_keys import SigningKeys
+
+# The claims that backend tokens have had in every release. Do not add a new claim here: after an
+# upgrade, /auth/me would refuse every token that was issued before it.
+_REQUIRED_CLAIMS = (
+    "iss",
+    "aud",
+    "sub",
+    "client_id",
+    "iat",
+    "exp",
+    "jti",
+    "tenant_id",
+    "tenant_url",
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +47,7 @@ class Identity:
         claims = token.unverified_claims
         log_entry.claim_names = claims.keys()
 
-        is_complete = all(claims.get(name) is not None for name in OWN_CLAIMS)
+        is_complete = all(claims.get(name) is not None for name in _REQUIRED_CLAIMS)
         if not is_complete or claims["iss"] != service_url or claims["aud"] != self.audience:
             raise _wrong_token_kind()
         log_entry.tenant_id, log_entry.tenant_url = claims["tenant_id"], claims["tenant_url"]
