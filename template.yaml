@@ -572,7 +572,7 @@ Resources:
     Properties:
       ApiId: !Ref Api
       DomainName: !Ref Domain
-      Stage: !Ref Api.Stage
+      Stage: !Sub ${Api.Stage}  # CDK's CfnInclude rejects the same reference written with !Ref.
 
   # docs/guides/monitoring.md says what to do about each alarm.
   ServerErrorsAlarm:
