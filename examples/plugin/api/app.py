@@ -23,6 +23,7 @@ def handler(event: dict[str, Any], context: object) -> dict[str, Any]:
     message = f"Hello, user {claims['sub']} of tenant {claims['tenant_id']}"
     return {
         "statusCode": 200,
-        "headers": CORS | {"Content-Type": "application/json"},
+        # Without no-store, a browser could show this response to the next user of the same profile.
+        "headers": CORS | {"Content-Type": "application/json", "Cache-Control": "no-store"},
         "body": json.dumps({"message": message}),
     }
