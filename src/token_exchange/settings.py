@@ -17,7 +17,7 @@ from token_exchange.keys.chains import ChainRoots, certificates
 from token_exchange.keys.download import tls_trusting
 from token_exchange.keys.pinned import KeyTrust, built_in_pins, parse_pins
 from token_exchange.keys.store import MAX_FRESH_SECONDS, MAX_STALE_SECONDS, KeyTimes
-from token_exchange.tenants.access_control import AccessSettings
+from token_exchange.tenants.admission import AccessSettings
 from token_exchange.tokens.claims import ClaimRule, parse_claim_rules
 
 HAIILO_KEY_HOSTS = "https://plugins.coyoapp.com,https://certificates.plugins.coyoapp.com"

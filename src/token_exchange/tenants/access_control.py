@@ -1,28 +1,21 @@
-"""Decides whether a tenant's users can sign in: is the tenant allowed, installed and paired?"""
+"""Refuses the requests of tenants that cannot sign in, and caches the tenants that can."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import assert_never
 
 from token_exchange.aws.calls import best_effort
 from token_exchange.core.deadline import run_in_parallel
 from token_exchange.core.errors import Reason, Refusal, quoted
 from token_exchange.core.lru_cache import LruCache
-from token_exchange.core.origins import OriginPatterns
 from token_exchange.haiilo.messages import PAIRING_CLAIM, VerifiedInit
-from token_exchange.tenants.access_rules import AccessRule, AccessRuleStore, AccessStatus
+from token_exchange.tenants.access_rules import AccessRule, AccessRuleStore
+from token_exchange.tenants.admission import AccessSettings, Obstacle, sign_in_obstacles
 from token_exchange.tenants.pairing import after_use, find_code
 from token_exchange.tenants.state import tenant_url_mismatch
 from token_exchange.tenants.store import TenantStore
 
 MAX_CACHED_TENANTS = 10_000
-
-
-@dataclass(frozen=True)
-class AccessSettings:
-    allowed_tenant_urls: OriginPatterns
-    require_installation: bool
-    require_pairing: bool
-    cache_seconds: int
 
 
 class AccessControl:
@@ -44,17 +37,17 @@ class AccessControl:
         )
 
     def allows(self, rule: AccessRule) -> bool:
-        """Returns whether the rule's URL is allowed. The rule overrides ALLOWED_ISSUERS."""
-        if rule.status is AccessStatus.UNDECIDED:
-            return rule.tenant_url in self._settings.allowed_tenant_urls
-        return rule.status is AccessStatus.ALLOWED
+        return self._settings.allows(rule)
 
     def check_tenant_url(self, tenant_url: str, *, even_if_blocked: bool = False) -> None:
         self.check_rule(self._access_rules.get(tenant_url), even_if_blocked=even_if_blocked)
 
     def check_rule(self, rule: AccessRule, *, even_if_blocked: bool = False) -> None:
-        if not (even_if_blocked and rule.status is AccessStatus.BLOCKED):
-            self._check_status(rule)
+        obstacles = sign_in_obstacles(self._settings, rule, None, self._clock())
+        if Obstacle.NOT_ALLOWED in obstacles:
+            raise _not_allowed(rule.tenant_url)
+        if Obstacle.BLOCKED in obstacles and not even_if_blocked:
+            raise _blocked(rule.tenant_url)
 
     def check_tenant(self, tenant_id: str, tenant_url: str) -> None:
         if not self._cached_rule(tenant_id, tenant_url):
@@ -64,9 +57,8 @@ class AccessControl:
         presented, now = init.claims.get(PAIRING_CLAIM), self._clock()
 
         def is_paired(rule: AccessRule) -> bool:
-            if rule.codes:
-                return find_code(rule.codes, presented, now) is not None
-            return not self._settings.require_pairing
+            has_a_valid_code = find_code(rule.codes, presented, now) is not None
+            return has_a_valid_code or not self._settings.requires_code(rule)
 
         # If the cached rule does not accept the pairing code, read the table again. The code may
         # have been created after the rule was cached.
@@ -107,35 +99,44 @@ class AccessControl:
             # A CLI command changed both the tenant and its access rule while we were reading them,
             # and we got the old rule. Read the rule again, because it may now block the tenant.
             rule = self._access_rules.get(tenant_url)
-        self._check_status(rule)
-        # Check the tenant URL even if REQUIRE_INSTALLATION is off. Back ends store data by tenant
-        # id. Without this check, a tenant at another URL could use the same id and get access to
-        # that data.
-        if tenant and tenant.belongs_to_other_url(tenant_url):
-            raise tenant_url_mismatch(tenant_id, tenant_url)
-        if self._settings.require_installation and not (tenant and tenant.is_installed):
-            raise Refusal(
-                Reason.NOT_INSTALLED,
-                f"Tenant {quoted(tenant_id)} has not installed the plug-in, or has uninstalled it. "
-                "Check the manifest's lifecycle block, and install the plug-in again. If the "
-                "tenant installed it before this service was deployed, run: "
-                f"token-exchange tenants add {quoted(tenant_id)} {tenant_url}",
-            )
+        for obstacle in sign_in_obstacles(self._settings, rule, tenant, self._clock()):
+            match obstacle:
+                case Obstacle.BLOCKED:
+                    raise _blocked(tenant_url)
+                case Obstacle.NOT_ALLOWED:
+                    raise _not_allowed(tenant_url)
+                case Obstacle.OTHER_URL:
+                    raise tenant_url_mismatch(tenant_id, tenant_url)
+                case Obstacle.NOT_INSTALLED:
+                    raise _not_installed(tenant_id, tenant_url)
+                case Obstacle.NO_VALID_CODE:
+                    pass  # `check_login` checks the code. A backend token does not carry one.
+                case _:
+                    assert_never(obstacle)
         self._allowed_tenants.put(tenant_id, (rule, until))
         return rule
 
-    def _check_status(self, rule: AccessRule) -> None:
-        tenant_url = rule.tenant_url
-        if rule.status is AccessStatus.BLOCKED:
-            raise Refusal(Reason.TENANT_BLOCKED, f"The plug-in's vendor has blocked {tenant_url}.")
-        # Haiilo signs for many tenants with the same key, so a valid signature does not prove that
-        # the tenant is our customer.
-        if not self.allows(rule):
-            raise Refusal(
-                Reason.ISSUER_NOT_ALLOWED,
-                f"The tenant {tenant_url} is allowed neither in the table nor in ALLOWED_ISSUERS. "
-                f"If it is your customer, run: token-exchange tenants allow {tenant_url}",
-            )
+
+def _blocked(tenant_url: str) -> Refusal:
+    return Refusal(Reason.TENANT_BLOCKED, f"The plug-in's vendor has blocked {tenant_url}.")
+
+
+def _not_allowed(tenant_url: str) -> Refusal:
+    return Refusal(
+        Reason.ISSUER_NOT_ALLOWED,
+        f"The tenant {tenant_url} is allowed neither in the table nor in ALLOWED_ISSUERS. "
+        f"If it is your customer, run: token-exchange tenants allow {tenant_url}",
+    )
+
+
+def _not_installed(tenant_id: str, tenant_url: str) -> Refusal:
+    return Refusal(
+        Reason.NOT_INSTALLED,
+        f"Tenant {quoted(tenant_id)} has not installed the plug-in, or has uninstalled it. "
+        "Check the manifest's lifecycle block, and install the plug-in again. If the "
+        "tenant installed it before this service was deployed, run: "
+        f"token-exchange tenants add {quoted(tenant_id)} {tenant_url}",
+    )
 
 
 def _not_paired(rule: AccessRule, presented: object) -> Refusal:

@@ -8,11 +8,11 @@ import click
 from token_exchange.core.text import trim
 from token_exchange.haiilo.verifier import MAX_ID_BYTES, is_id
 from token_exchange.tenants.access_rules import AccessRule, AccessStatus
+from token_exchange.tenants.admission import sign_in_obstacles
 from token_exchange.tenants.pairing import unexpired
 from token_exchange.tenants.state import Tenant
 from token_exchange_tools.cli.output import format_table, iso_time
 from token_exchange_tools.operations.stack.operator import Operator
-from token_exchange_tools.operations.tenants.installations import can_sign_in
 from token_exchange_tools.operations.tenants.lookup import state_of
 
 
@@ -51,11 +51,12 @@ def describe_rule(operator: Operator, rule: AccessRule) -> str:
 
 def tenant_table(operator: Operator, rows: Iterable[tuple[Tenant | None, AccessRule]]) -> str:
     table = [("CAN SIGN IN", "URL", "TENANT ID", "ACCESS", "INSTALLATION", "PAIRING")]
+    settings, now = operator.settings.access_control, operator.clock()
     for tenant, rule in rows:
-        pairing = "paired" if unexpired(rule.codes, operator.clock()) else "codes expired"
+        pairing = "paired" if unexpired(rule.codes, now) else "codes expired"
         table.append(
             (
-                "yes" if can_sign_in(operator, tenant, rule) else "no",
+                "no" if sign_in_obstacles(settings, rule, tenant, now) else "yes",
                 rule.tenant_url,
                 tenant.id if tenant else "(no tenant)",
                 _access_status(operator, rule),
@@ -69,7 +70,8 @@ def tenant_table(operator: Operator, rows: Iterable[tuple[Tenant | None, AccessR
 def _access_status(operator: Operator, rule: AccessRule) -> str:
     if rule.status is not AccessStatus.UNDECIDED:
         return str(rule.status)
-    return "allowed by AllowedIssuers" if operator.access_control.allows(rule) else "not allowed"
+    is_allowed = operator.settings.access_control.allows(rule)
+    return "allowed by AllowedIssuers" if is_allowed else "not allowed"
 
 
 def since(rule: AccessRule) -> dict[str, str | None]:

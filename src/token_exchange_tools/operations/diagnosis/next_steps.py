@@ -5,8 +5,7 @@ from contextlib import suppress
 
 from token_exchange.core.errors import Reason
 from token_exchange.haiilo.messages import PAIRING_FIELD
-from token_exchange.tenants.access_rules import AccessStatus
-from token_exchange.tenants.pairing import unexpired
+from token_exchange.tenants.admission import Obstacle, sign_in_obstacles
 from token_exchange_tools.operations.stack.failures import AwsFailure
 from token_exchange_tools.operations.stack.operator import Operator
 
@@ -114,22 +113,26 @@ def next_step(operator: Operator | None, entry: dict[str, str]) -> str:
 def _advice_from_the_table(operator: Operator, entry: dict[str, str]) -> str:
     settings, tenant_url = operator.settings.access_control, entry["issuer"]
     rule, tenant = operator.access_rules.get(tenant_url), operator.tenants.get(entry["tenant_id"])
-    if rule.status is AccessStatus.BLOCKED:
+    obstacles = sign_in_obstacles(settings, rule, tenant, operator.clock())
+    if Obstacle.BLOCKED in obstacles:
         return _NEXT_STEPS[Reason.TENANT_BLOCKED]
 
-    is_allowed = operator.access_control.allows(rule)
+    is_allowed = Obstacle.NOT_ALLOWED not in obstacles
     first_allow = "" if is_allowed else f"{_ALLOW} && "
-    if tenant and tenant.belongs_to_other_url(tenant_url):
+    if Obstacle.OTHER_URL in obstacles:
         return f"{_IF_RENAMED}{first_allow}{_MOVE}"
 
     is_an_install = entry.get("route") == "/lifecycle/install"
-    if not (tenant and tenant.is_installed) and (is_an_install or settings.require_installation):
+    if Obstacle.NOT_INSTALLED in obstacles or (
+        is_an_install and not (tenant and tenant.is_installed)
+    ):
         if is_an_install or (tenant and tenant.has_uninstalled):
             return _INSTALL if is_allowed else _ALLOW_AND_INSTALL
         return f"If it is your customer and has the plug-in installed, run: {first_allow}{_ADD}"
     if not is_allowed:
         return f"If it is your customer, run: {_ALLOW}"
 
-    if unexpired(rule.codes, operator.clock()):
-        return _PASTE_THE_CODE if entry["reason"] == Reason.NOT_PAIRED else _SOLVED
-    return _CREATE_A_CODE if rule.codes or settings.require_pairing else _SOLVED
+    if Obstacle.NO_VALID_CODE in obstacles:
+        return _CREATE_A_CODE
+    lacks_the_code = entry["reason"] == Reason.NOT_PAIRED and settings.requires_code(rule)
+    return _PASTE_THE_CODE if lacks_the_code else _SOLVED

@@ -7,7 +7,6 @@ from functools import partial
 from token_exchange.haiilo.messages import ApiCredentials, EventKind, LifecycleEvent
 from token_exchange.tenants.access_rules import AccessRule, AccessStatus
 from token_exchange.tenants.credentials import decrypt_credentials
-from token_exchange.tenants.pairing import unexpired
 from token_exchange.tenants.state import UNKNOWN_PLUGIN, Tenant, Widget
 from token_exchange.tenants.updates import Update
 from token_exchange_tools.common.errors import ToolError
@@ -60,21 +59,6 @@ def list_tenants(operator: Operator, text: str = "") -> Listing:
             and (rule.codes or rule.status is not AccessStatus.UNDECIDED)
         ],
     )
-
-
-def can_sign_in(operator: Operator, tenant: Tenant | None, rule: AccessRule) -> bool:
-    """Returns whether the tenant's users can sign in.
-
-    If a pairing code is required, this assumes that their init tokens contain a valid one.
-    """
-    settings = operator.settings.access_control
-    if not operator.access_control.allows(rule):
-        return False
-    if settings.require_installation and not (tenant and tenant.is_installed):
-        return False
-    if rule.codes:
-        return bool(unexpired(rule.codes, operator.clock()))
-    return not settings.require_pairing
 
 
 def describe_tenant(operator: Operator, name: str) -> TenantDetails:
