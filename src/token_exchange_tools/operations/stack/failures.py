@@ -7,6 +7,7 @@ accounts and roles.
 from collections.abc import Mapping
 from typing import Any
 
+import botocore
 from botocore import exceptions
 
 from token_exchange_tools.common.errors import ToolError
@@ -37,6 +38,8 @@ _NETWORK_ERRORS = (
 )
 _ITEM_ACTIONS = {"Put": "PutItem", "Delete": "DeleteItem", "ConditionCheck": "ConditionCheckItem"}
 _SIGN_IN_AGAIN = "Your AWS credentials have expired. Sign in with `aws login` or `aws sso login`."
+# botocore supports `aws login` from version 1.41. Older versions ignore such a profile's session.
+SUPPORTS_AWS_LOGIN = hasattr(exceptions, "LoginError")
 
 
 class AwsFailure(ToolError):
@@ -80,13 +83,20 @@ def explained(error: Exception, action: str, parameters: Mapping[str, Any]) -> A
 
 def credentials_problem(error: Exception) -> str | None:
     """Returns advice if the SDK raised this error because it could not get credentials."""
+    if SUPPORTS_AWS_LOGIN and isinstance(error, exceptions.LoginError):
+        if isinstance(error, exceptions.LoginInsufficientPermissions):
+            return "Access denied: your AWS sign-in needs the permission signin:CreateOAuth2Token."
+        return "Your AWS sign-in has expired or is missing. Run `aws login`."
     match error:
-        case exceptions.LoginInsufficientPermissions():
-            return "Access denied: `aws login` needs the permission signin:CreateOAuth2Token."
-        case exceptions.LoginError():
-            return "Your AWS sign-in has expired or is missing. Run `aws login` for this profile."
         case exceptions.SSOError() | exceptions.TokenRetrievalError():
-            return "Your AWS sign-in has expired. Run `aws sso login` for this profile."
+            return "Your AWS sign-in has expired. Run `aws sso login`."
+        case exceptions.NoCredentialsError() if not SUPPORTS_AWS_LOGIN:
+            return (
+                "No AWS credentials were found. Name a profile with --profile. A profile made by "
+                f"`aws login` needs botocore 1.41 or later, but this is {botocore.__version__}. "
+                "To get it, install the CLI in an environment of its own, from the checkout: "
+                "pipx install --force '.[tools]'"
+            )
         case exceptions.NoCredentialsError():
             return (
                 "No AWS credentials were found. Run `aws login`, or name a profile with --profile."

@@ -10,8 +10,10 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from tests.support.commands import run_cli
 from token_exchange_tools.common.web import WebResponse
 from token_exchange_tools.local.web_server import WebServer
+from token_exchange_tools.operations.stack import failures
 
 SESSION = "arn:aws:iam::000000000000:user/operator"
+needs_support = pytest.mark.skipif(not failures.SUPPORTS_AWS_LOGIN, reason="needs botocore 1.41")
 
 
 @pytest.fixture
@@ -45,12 +47,14 @@ def cache_a_session(folder, expires_at):
     (folder / f"{name}.json").write_text(json.dumps(session))
 
 
+@needs_support
 def test_a_current_session_works(list_tenants, tmp_path):
     cache_a_session(tmp_path, "2100-01-01T00:00:00Z")
 
     assert list_tenants().exit_code == 0
 
 
+@needs_support
 @pytest.mark.parametrize("session", ["expired", "missing"])
 def test_without_a_session_the_cli_says_to_run_aws_login(list_tenants, tmp_path, session):
     if session == "expired":
@@ -60,3 +64,12 @@ def test_without_a_session_the_cli_says_to_run_aws_login(list_tenants, tmp_path,
 
     assert (result.exit_code, "Run `aws login`" in result.stderr) == (1, True)
     assert "Run this again" not in result.stderr
+
+
+@pytest.mark.skipif(failures.SUPPORTS_AWS_LOGIN, reason="runs in `make test-lowest`")
+def test_an_older_botocore_is_named_as_the_cause(list_tenants, tmp_path):
+    cache_a_session(tmp_path, "2100-01-01T00:00:00Z")
+
+    result = list_tenants()
+
+    assert (result.exit_code, "needs botocore 1.41 or later" in result.stderr) == (1, True)
