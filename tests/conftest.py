@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.support.aws_proxy import AwsProxy
 from tests.support.named_stack import NamedStack
+from tests.support.patience import stretch_time_limits_in_every_thread
 from tests.support.world import World, shared_emulator
 from token_exchange_tools.local.simulator.key_host import KeyHost
 
@@ -18,6 +19,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+stretch_time_limits_in_every_thread()
 
 # A shell starts a background job with SIGINT ignored. The processes that tests start would inherit
 # that, and the tests of Ctrl-C could not interrupt them.

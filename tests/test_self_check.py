@@ -9,6 +9,7 @@ import pytest
 
 from tests.support.aws_proxy import denied
 from tests.support.keys import certificate_pem
+from tests.support.patience import real_time_limits
 from tests.support.world import JSON, event_for, rsa_key
 from token_exchange import handler
 from token_exchange.keys.whitelist import check_jku
@@ -121,10 +122,11 @@ def test_a_200_with_bad_content_fails_the_check(function, world, call, response,
 
 
 def test_a_service_that_hangs_fails_only_its_own_checks(function, world, monkeypatch):
-    monkeypatch.setattr(handler, "REQUEST_SECONDS", 3)
+    monkeypatch.setattr(handler, "REQUEST_SECONDS", 5)
     world.aws.inject("kms:", world.aws.hang)
 
-    failures = failures_of(function)
+    with real_time_limits():
+        failures = failures_of(function)
 
     assert failures.keys() == {"KMS: public keys", "KMS: signature", "KMS: secrets key"}
     assert all("network path" in text for text in failures.values())

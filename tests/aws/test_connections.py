@@ -4,24 +4,28 @@ import os
 import ssl
 import threading
 import time
+from contextlib import nullcontext
 
 import pytest
 import trustme
 
 from tests.support.aws_proxy import AwsProxy
+from tests.support.patience import real_time_limits
 from tests.support.relay import ForgetfulRelay
 from tests.support.world import SCHEDULE, Instance
 from token_exchange.aws import connections
+from token_exchange.aws.calls import CALL_SECONDS, CLIENT_CONFIG
 from token_exchange.core.deadline import in_background
 from token_exchange_tools.local.simulator.key_host import server_tls
-from token_exchange_tools.local.stack.emulator import Emulator
+from token_exchange_tools.local.stack.emulator import Emulator, function_config
 
 
 @pytest.fixture
 def start_at(world, monkeypatch):
-    world.start_installed()
+    world.start_installed().exchange()
 
     def start_at(url):
+        monkeypatch.setattr(connections, "CLIENT_CONFIG", function_config())
         for name in [name for name in os.environ if name.startswith("AWS_")]:
             monkeypatch.delenv(name)
         trust = {"AWS_CA_BUNDLE": world.settings["JKU_CA_BUNDLE"], "NO_PROXY": "*"}
@@ -52,15 +56,21 @@ def fill_the_pools(function, aws, size=3):
         lambda: function.service.tenants.get("any"),
         lambda: function.clients("kms").get_public_key(KeyId=key_id),
     ):
-        together = threading.Barrier(size, timeout=10)
+        together = threading.Barrier(size, timeout=60)
         aws.inject("", lambda forward, t=together: (t.wait(), forward())[1], times=size)
         for running in [in_background(call) for _ in range(size)]:
             running.result()
 
 
+def test_the_time_limit_of_a_call_leaves_time_for_a_retry():
+    assert CLIENT_CONFIG.connect_timeout + 2 * CLIENT_CONFIG.read_timeout <= CALL_SECONDS
+
+
 @pytest.mark.parametrize("how", ["closed", "reset", "silent"])
 def test_dead_pooled_connections_do_not_cause_a_503(start_at, relay, aws, how):
-    function = start_at(relay.url)
+    # Only botocore's time-out can reveal that a connection has gone silent.
+    with real_time_limits() if how == "silent" else nullcontext():
+        function = start_at(relay.url)
     assert function.exchange().verdict == "200"
     fill_the_pools(function, aws)
 

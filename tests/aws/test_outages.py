@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.support.aws_proxy import applied_but_denied, denied, lose_response, server_error
+from tests.support.patience import real_time_limits
 from token_exchange.aws.table import Write
 from token_exchange.core.deadline import finish_within, time_limit
 from token_exchange.core.errors import Outage
@@ -85,9 +86,11 @@ def test_a_replay_during_a_kms_outage_does_not_release_the_token(function, world
 
 def test_a_call_whose_response_never_ends_times_out(function, world):
     token = world.haiilo.token("init")
+    function.exchange()
     world.aws.inject("kms:Sign", world.aws.drip, times=1)
 
-    response = function.post("/auth/init", token)
+    with real_time_limits():
+        response = function.post("/auth/init", token)
 
     assert response.verdict == "503 signing_unavailable"
     assert "TimeoutError" in response.description
@@ -132,7 +135,7 @@ def test_a_call_that_timed_out_is_not_retried(world):
     table.dynamodb.client.meta.events.register("after-call-error", lambda **_: retry_decided.set())
     table.dynamodb.client.meta.events.register("after-call", lambda **_: retry_decided.set())
 
-    with time_limit(1), pytest.raises(Outage):
+    with real_time_limits(), time_limit(3), pytest.raises(Outage):
         table.write(Write({"pk": "late", "sk": "late"}))
     may_fail.set()
 

@@ -1,11 +1,13 @@
 """Tests how keys are cached, and what happens when a key host fails or changes its key."""
 
 import threading
+from contextlib import nullcontext
 
 import pytest
 import trustme
 
 from tests.support.aws_proxy import denied
+from tests.support.patience import real_time_limits
 from tests.support.world import rsa_key
 from token_exchange_tools.common.web import WebResponse
 from token_exchange_tools.local.simulator.key_host import KEY_PATH, KeyHost
@@ -87,7 +89,8 @@ def test_a_stale_key_is_used_when_its_host_times_out(function, world):
     host_answers(world, world.aws.hang)
     world.clock.advance(FRESH)
 
-    assert [key_source(function) for _ in range(3)] == ["stale"] * 3
+    with real_time_limits():
+        assert [key_source(function) for _ in range(3)] == ["stale"] * 3
     assert downloads(world) == 2
 
 
@@ -298,7 +301,10 @@ def test_a_response_that_does_not_end_is_cut_off(world, start, pause, piece, cau
 
     host_answers(world, go_on)
 
-    response = world.start_open().exchange()
+    function = world.start_open()
+
+    with real_time_limits() if "seconds" in cause else nullcontext():
+        response = function.exchange()
 
     assert response.verdict == "503 key_unavailable"
     assert cause in response.description
@@ -310,7 +316,8 @@ def test_with_the_table_down_the_host_is_asked(world, fault):
     function = world.start_open()
     world.aws.inject("dynamodb:", denied if fault == "denied" else world.aws.hang, times=2)
 
-    function.exchange()
+    with real_time_limits() if fault == "hang" else nullcontext():
+        function.exchange()
 
     assert function.last_log_entry()["key_source"] == "download"
 

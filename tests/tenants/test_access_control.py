@@ -131,7 +131,7 @@ def test_a_stranger_cannot_tell_allowed_blocked_and_unknown_apart(function, worl
 
 
 def test_the_access_rule_and_the_tenant_are_read_in_parallel(function, world):
-    both = threading.Barrier(2, timeout=1)
+    both = threading.Barrier(2, timeout=20)
 
     def wait_for_the_other(forward):
         both.wait()

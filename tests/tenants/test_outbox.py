@@ -1,11 +1,13 @@
 import json
 import subprocess
 import sys
+from contextlib import nullcontext
 from datetime import UTC, datetime
 
 import pytest
 
 from tests.support.aws_proxy import applied_but_denied, denied
+from tests.support.patience import real_time_limits
 from tests.support.world import SCHEDULE
 from token_exchange_tools.common.web import WebResponse
 from token_exchange_tools.local.simulator.haiilo import PLUGIN_ID, TENANT_ID, TENANT_URL, WIDGET_ID
@@ -78,7 +80,8 @@ def test_a_bus_outage_neither_fails_an_install_nor_loses_it(function, world, sub
     faults = {"denied": denied, "entry fails": one_entry_fails, "hang": world.aws.hang}
     world.aws.inject("events:", faults[fault])
 
-    assert function.event("install").verdict == "201"
+    with real_time_limits() if fault == "hang" else nullcontext():
+        assert function.event("install").verdict == "201"
     assert '"PublishFailed"' in function.log.getvalue()
     assert subscriber.take() == []
 

@@ -18,6 +18,26 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 _ends_at: ContextVar[float] = ContextVar("ends_at", default=math.inf)
+_stretch: ContextVar[float] = ContextVar("stretch", default=1)
+
+
+@contextmanager
+def stretched_time_limits(factor: float) -> Iterator[None]:
+    """Makes every time limit that starts in the block `factor` times as long.
+
+    The limits are chosen for AWS. The local stack needs longer ones, because its emulator shares
+    the processor with whatever else the machine is doing.
+    """
+    previous = _stretch.set(factor)
+    try:
+        yield
+    finally:
+        _stretch.reset(previous)
+
+
+def stretched(seconds: float) -> float:
+    """Returns the length that a time limit has here. See `stretched_time_limits`."""
+    return seconds * _stretch.get()
 
 
 def seconds_left() -> float:
@@ -30,7 +50,7 @@ def time_limit(seconds: float) -> Iterator[None]:
 
     If an enclosing `time_limit` block has an earlier deadline, that deadline still applies.
     """
-    previous = _ends_at.set(min(_ends_at.get(), time.monotonic() + seconds))
+    previous = _ends_at.set(min(_ends_at.get(), time.monotonic() + stretched(seconds)))
     try:
         yield
     finally:

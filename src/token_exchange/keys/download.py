@@ -11,7 +11,7 @@ from functools import cache
 from http.client import HTTPException, HTTPResponse, HTTPSConnection, IncompleteRead
 
 from token_exchange import __version__
-from token_exchange.core.deadline import finish_within
+from token_exchange.core.deadline import finish_within, stretched
 from token_exchange.core.errors import quoted
 from token_exchange.keys.documents import MAX_DOCUMENT_BYTES, parse_key_document
 from token_exchange.keys.key_set import KeySet
@@ -87,6 +87,7 @@ class _Get:
     def __init__(self, connection: HTTPSConnection, target: str) -> None:
         self._connection, self._target = connection, target
         self._seconds = connection.timeout or DOWNLOAD_SECONDS
+        connection.timeout = stretched(self._seconds)
         self._socket: socket.socket | None = None
 
     def run(self) -> tuple[HTTPResponse, bytes]:

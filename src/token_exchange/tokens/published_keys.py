@@ -16,6 +16,7 @@ from importlib.util import module_from_spec
 import jwt
 
 from token_exchange import __version__
+from token_exchange.core.deadline import stretched
 from token_exchange.core.errors import Outage, Reason, Refusal
 
 # How long the downloaded JWKS is used before it is refreshed. This equals the max-age in the JWKS's
@@ -39,7 +40,7 @@ real_monotonic: Callable[[], float] = module_from_spec(time.__spec__).monotonic
 class PublishedKeys:
     def __init__(self, url: str, clock: Callable[[], float]) -> None:
         self._client = jwt.PyJWKClient(
-            url, cache_jwk_set=False, headers=_HEADERS, timeout=FETCH_SECONDS
+            url, cache_jwk_set=False, headers=_HEADERS, timeout=stretched(FETCH_SECONDS)
         )
         self._clock = clock
         self._locks: dict[int, threading.Lock] = {}
@@ -120,4 +121,4 @@ def _download_in_time(client: jwt.PyJWKClient) -> list[jwt.PyJWK]:
     except RuntimeError:
         # Python 3.12 cannot start a thread after the main thread has ended, so use this thread.
         download()
-    return outcome.result(FETCH_SECONDS)
+    return outcome.result(stretched(FETCH_SECONDS))

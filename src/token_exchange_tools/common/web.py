@@ -63,13 +63,14 @@ def fetch(
     The response's header names are in lower case.
     """
     method = method or ("GET" if body is None else "POST")
-    return _send(method, url, proxy, json=body, headers=headers)
+    return _send(method, url, proxy, json=body, headers=headers, timeout=30)
 
 
 def post_token(url: str, token: str) -> WebResponse:
     """Posts a token as a form field, as Haiilo and the browser helper do."""
     form = urlencode({"token": token})
-    return _send("POST", url, None, body=form, headers={"Content-Type": FORM})
+    # The time-out is longer than the local stack's own time limit for a request.
+    return _send("POST", url, None, body=form, headers={"Content-Type": FORM}, timeout=300)
 
 
 def _send(method: str, url: str, proxy: Proxy | None, **request: Any) -> WebResponse:
@@ -79,7 +80,7 @@ def _send(method: str, url: str, proxy: Proxy | None, **request: Any) -> WebResp
             if proxy
             else urllib3.PoolManager()
         ) as pool:
-            response = pool.request(method, url, retries=False, timeout=30, **request)
+            response = pool.request(method, url, retries=False, **request)
     except urllib3.exceptions.HTTPError as error:
         route = f" through the proxy {proxy.url}" if proxy else ""
         raise ToolError(f"No answer from {url}{route}: {error}") from None

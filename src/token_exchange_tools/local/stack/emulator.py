@@ -23,6 +23,7 @@ from botocore.config import Config
 from botocore.exceptions import BotoCoreError
 
 from token_exchange.aws.calls import CLIENT_CONFIG
+from token_exchange.core.deadline import stretched
 from token_exchange.core.errors import Outage
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.local.stack.emulator_setup import emulator_path
@@ -30,7 +31,14 @@ from token_exchange_tools.local.stack.template import properties_of, table_shape
 from token_exchange_tools.local.web_server import LOOPBACK
 
 REGION = "eu-central-1"
-_START_SECONDS = 60
+# On a busy machine, the emulator can take many times as long as AWS to respond. The service's time
+# limits are therefore stretched by this factor wherever it runs on the emulator.
+PATIENCE = 20
+_START_SECONDS = 300
+# The emulator inherits only these environment variables, because MiniStack reads its own settings
+# from many common names. Without SYSTEMROOT, Python on Windows cannot open a socket, and without
+# USERPROFILE it has no home folder. Some builds of Python need LD_LIBRARY_PATH to start.
+_INHERITED = ("PATH", "SYSTEMROOT", "SYSTEMDRIVE", "WINDIR", "USERPROFILE", "LD_LIBRARY_PATH")
 # MiniStack is started with SIGHUP ignored. Otherwise, closing the terminal would kill it before it
 # has saved its data.
 _RUN_MINISTACK = """
@@ -75,7 +83,8 @@ class Emulator:
                 self.process.raise_if_stopped()
             time.sleep(0.2)
 
-    def client(self, service: str, config: Config = CLIENT_CONFIG) -> Any:
+    def client(self, service: str, config: Config | None = None) -> Any:
+        config = config or function_config()
         return _session().create_client(
             service, REGION, endpoint_url=self.url, config=config.merge(Config(proxies={}))
         )
@@ -119,8 +128,17 @@ class Emulator:
         return str(created["KeyMetadata"]["KeyId"])
 
 
+def function_config() -> Config:
+    """Returns the Lambda function's client settings, with time-outs that are stretched."""
+    time_outs = Config(
+        connect_timeout=stretched(CLIENT_CONFIG.connect_timeout),
+        read_timeout=stretched(CLIENT_CONFIG.read_timeout),
+    )
+    return CLIENT_CONFIG.merge(time_outs)
+
+
 # Set-up calls get a long time-out, because the emulator loads each AWS service on its first call.
-SETUP_CONFIG = Config(read_timeout=60, retries={"total_max_attempts": 1})
+SETUP_CONFIG = Config(read_timeout=_START_SECONDS, retries={"total_max_attempts": 1})
 
 
 @cache  # Reuse each client, because creating one takes longer than most calls to the emulator.
@@ -176,10 +194,10 @@ def running_emulator(address: str = LOOPBACK, state: Path | None = None) -> Iter
     url = f"http://{address}:{port}"
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "emulator.log")
-        environment = Emulator(url).environment | {
-            "PATH": os.environ.get("PATH", ""),
+        environment = {name: os.environ[name] for name in _INHERITED if name in os.environ}
+        environment |= Emulator(url).environment | {
             "PYTHONPATH": emulator_path(),
-            "TMPDIR": folder,
+            **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), folder),
             "LOG_LEVEL": "WARNING",
             "MINISTACK_REGION": REGION,
             "GATEWAY_PORT": str(port),

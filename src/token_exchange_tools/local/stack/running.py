@@ -6,21 +6,22 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 from token_exchange import __version__
-from token_exchange.core.request_log import RequestLog
+from token_exchange.core.deadline import stretched_time_limits
 from token_exchange.handler import handle
 from token_exchange.service import Service, build_service
 from token_exchange.settings import load_settings
 from token_exchange_tools.common.web import WebResponse, post_token
 from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo
+from token_exchange_tools.local.stack.bug_reports import LocalRequestLog
 from token_exchange_tools.local.stack.bus import Subscriber
 from token_exchange_tools.local.stack.clocks import verifier_time
 from token_exchange_tools.local.stack.deployment import deployment_at
+from token_exchange_tools.local.stack.emulator import PATIENCE
 from token_exchange_tools.local.stack.environment import LocalEnvironment, running_environment
-from token_exchange_tools.local.stack.gateway import Gateway
+from token_exchange_tools.local.stack.gateway import Event, Gateway
 from token_exchange_tools.local.stack.listening import LOOPBACK_ONLY, ListenHost, listening
 from token_exchange_tools.local.stack.state import RunningStack, StateFolder
 from token_exchange_tools.local.web_server import LOOPBACK, WebRequest, http_url
@@ -77,8 +78,9 @@ def running_stack(
         log = running.enter_context(log_file.open("a"))
         # Give each local stack its own logger name. Powertools caches loggers by name, so two
         # stacks with the same logger name would write to the same file.
-        request_log = RequestLog(f"local-{secrets.token_hex(3)}", log)
-        service = build_service(load_settings(environment), emulator.client, request_log, clock)
+        request_log = LocalRequestLog(f"local-{secrets.token_hex(3)}", log)
+        with stretched_time_limits(PATIENCE):
+            service = build_service(load_settings(environment), emulator.client, request_log, clock)
         # A user's test may freeze the time, for example with freezegun. Issue backend tokens at
         # that frozen time, or the user's API would reject them as expired or not yet valid.
         service = replace(
@@ -88,7 +90,12 @@ def running_stack(
         )
         bus_name = service.settings.resources.event_bus_name
         subscriber = Subscriber(emulator, bus_name) if bus_name else None
-        gateway = Gateway(partial(handle, service))
+
+        def invoke(event: Event) -> Event:
+            with stretched_time_limits(PATIENCE):
+                return handle(service, event)
+
+        gateway = Gateway(invoke)
         if state:
             details = RunningStack(url, emulator.url, environment)
             running.enter_context(state.marked_as_running(details))

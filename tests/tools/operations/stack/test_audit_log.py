@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.aws_proxy import denied, lose_response, server_error
 from tests.support.commands import cli_json, run_cli
+from tests.support.patience import real_time_limits
 from token_exchange import __version__
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
 from token_exchange_tools.operations.diagnosis.refusals import group_refusals
@@ -87,7 +88,8 @@ def test_a_block_does_not_wait_for_the_log(function, world, named_stack, monkeyp
     monkeypatch.setattr(logs, "_MAX_WAIT_SECONDS", 2)
     world.aws.inject("logs:", world.aws.hang)
 
-    result = run_cli("tenants", "block", TENANT_URL, env=named_stack.env)
+    with real_time_limits():
+        result = run_cli("tenants", "block", TENANT_URL, env=named_stack.env)
 
     assert result.output.index("is blocked") < result.output.index("missing from the audit log")
     assert (result.exit_code, function.exchange().verdict) == (0, "403 tenant_blocked")

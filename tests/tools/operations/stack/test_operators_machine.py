@@ -11,6 +11,7 @@ import pytest
 
 from tests.support.aws_proxy import after, lose_response, refused_with
 from tests.support.commands import COMMAND, as_variables, cli_json, run_cli, start_cli
+from tests.support.patience import real_time_limits
 from token_exchange.aws.calls import CALL_SECONDS
 from token_exchange_tools.common.web import WebResponse
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
@@ -47,7 +48,8 @@ def test_an_access_rule_gets_its_timestamp_from_aws(world, wrong_clock):
 def test_the_cli_waits_longer_than_the_function_would(function, world, env):
     world.aws.inject("dynamodb:", after(lambda: time.sleep(CALL_SECONDS + 0.5)), times=1)
 
-    assert cli_json("tenants", "show", TENANT_ID, env=env)["installed"]
+    with real_time_limits():
+        assert cli_json("tenants", "show", TENANT_ID, env=env)["installed"]
 
 
 def test_ctrl_c_ends_a_wait(world, env):
