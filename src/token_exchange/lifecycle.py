@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from token_exchange.aws.calls import retry_on_conflict
 from token_exchange.aws.table import Item, Write
@@ -12,14 +11,12 @@ from token_exchange.haiilo.messages import EventKind, LifecycleEvent
 from token_exchange.haiilo.verifier import Verifier
 from token_exchange.tenants.access_control import AccessControl
 from token_exchange.tenants.bus_events import AppliedEvent
+from token_exchange.tenants.credentials import CredentialsEncryptor
 from token_exchange.tenants.pending_uninstalls import PendingUninstalls
 from token_exchange.tenants.state import Change, Tenant, apply_event
 from token_exchange.tenants.store import TenantStore, seen_item, widget_item
 from token_exchange.tenants.updates import TenantWriter, Update
 from token_exchange.tenants.waiting import WaitingList
-
-if TYPE_CHECKING:
-    from token_exchange.tenants.credentials import CredentialsEncryptor
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ class Lifecycle:
     pending_uninstalls: PendingUninstalls
     waiting_list: WaitingList
     clock: Callable[[], float]
-    encryptor: "CredentialsEncryptor | None"
+    encryptor: CredentialsEncryptor | None
 
     def run(self, token: str, kind: EventKind, log_entry: RequestLogEntry) -> None:
         event = self.verifier.verify_event(token, kind, log_entry)

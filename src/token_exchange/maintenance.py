@@ -2,23 +2,20 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from token_exchange.core.deadline import in_background
 from token_exchange.core.errors import Outage
 from token_exchange.core.request_log import RequestLog
 from token_exchange.keys.renewal import KeyRenewal
+from token_exchange.tenants.outbox import Outbox
 from token_exchange.tokens.signing_keys import SigningKeys
-
-if TYPE_CHECKING:
-    from token_exchange.tenants.outbox import Outbox
 
 
 @dataclass(frozen=True)
 class Maintenance:
     signing_keys: SigningKeys
     renewal: KeyRenewal
-    outbox: "Outbox | None"
+    outbox: Outbox | None
     request_log: RequestLog
 
     def run(self) -> dict[str, int]:

@@ -25,6 +25,8 @@ from token_exchange.maintenance import Maintenance
 from token_exchange.settings import Settings
 from token_exchange.tenants.access_control import AccessControl
 from token_exchange.tenants.access_rules import AccessRuleStore
+from token_exchange.tenants.credentials import CredentialsEncryptor
+from token_exchange.tenants.outbox import Outbox
 from token_exchange.tenants.pending_uninstalls import PendingUninstalls
 from token_exchange.tenants.store import TenantStore
 from token_exchange.tenants.updates import TenantWriter
@@ -132,15 +134,10 @@ def assemble_service(
     policy = TokenPolicy(settings.token_audience, settings.token_ttl_seconds, settings.token_claims)
     signer = Signer(kms, signing_keys, settings.token_type)
 
-    # Import optional features only if they are enabled, to keep cold starts fast.
     encryptor = outbox = None
     if resources.secrets_key_id:
-        from token_exchange.tenants.credentials import CredentialsEncryptor
-
         encryptor = CredentialsEncryptor(connections.secrets_kms, resources.secrets_key_id)
     if connections.events and resources.event_bus_name:
-        from token_exchange.tenants.outbox import Outbox
-
         outbox = Outbox(table, connections.events, resources.event_bus_name, request_log)
     tenant_writer = TenantWriter(table, outbox, clock)
 

@@ -128,17 +128,11 @@ def test_without_a_bus_the_outbox_stays_empty(world):
     assert world.items("outbox") == []
 
 
-def test_features_that_are_off_are_not_loaded_at_start_up(world):
+def test_the_tools_are_not_loaded_at_start_up(world):
     program = "import sys, token_exchange.app; print(*sys.modules)"
-    optional = {"token_exchange.tenants.outbox", "token_exchange.tenants.credentials"}
+    environment = world.process_environment(EVENT_BUS_NAME="bus", SECRETS_KEY_ID="key")
 
-    def loaded(**settings):
-        environment = world.process_environment(**settings)
-        return set(
-            subprocess.check_output(
-                [sys.executable, "-c", program], env=environment, text=True
-            ).split()
-        )
+    loaded = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
 
-    assert loaded(EVENT_BUS_NAME="bus", SECRETS_KEY_ID="key") >= optional
-    assert not loaded() & (optional | {"token_exchange_tools"})
+    assert "token_exchange.tenants.outbox" in loaded.split()
+    assert "token_exchange_tools" not in loaded

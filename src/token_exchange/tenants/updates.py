@@ -6,17 +6,15 @@ read the same revision, one of them fails and is retried, so neither can overwri
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from token_exchange.aws.table import Table, Write
 from token_exchange.haiilo.messages import LifecycleEvent
 from token_exchange.tenants.bus_events import AppliedEvent, to_outbox_event
 from token_exchange.tenants.change_markers import change_marker_item
+from token_exchange.tenants.outbox import Outbox
 from token_exchange.tenants.state import Presence, Tenant, apply_event
 from token_exchange.tenants.store import credentials_key, tenant_item
-
-if TYPE_CHECKING:
-    from token_exchange.tenants.outbox import Outbox
 
 _START_OF_2026 = 1_767_225_600
 # The maximum length of `Update.other_writes`. A DynamoDB transaction can write 100 items. Half of
@@ -50,7 +48,7 @@ class Update:
 @dataclass(frozen=True)
 class TenantWriter:
     table: Table
-    outbox: "Outbox | None"
+    outbox: Outbox | None
     clock: Callable[[], float]
 
     def commit(self, update: Update) -> Tenant:
