@@ -144,10 +144,9 @@ class Actors:
                 ]
             case ["tenants", "pair", name, *flags]:
                 outcome.rules = [_rule(model.pair, name, self._new_digest(outcome), bool(flags))]
-            case ["tenants", "add", tenant, tenant_url]:
-                outcome.rules = [
-                    _rule(model.event, tenant, tenant_url, "install", model.ANY_PLUGIN)
-                ]
+            case ["tenants", "add", tenant, tenant_url, *flag]:
+                plugin = flag[1] if flag else model.ANY_PLUGIN
+                outcome.rules = [_rule(model.event, tenant, tenant_url, "install", plugin)]
             case ["tenants", "move", name, tenant_url]:
                 outcome.rules = [_rule(model.move, name, tenant_url)]
             case ["tenants", "erase", name, _] if "has nothing on" in outcome.said:

@@ -42,10 +42,8 @@ def import_tenant(state, seen, now, file, id_):
         or (saved.installations and file.has_outdated_rule(state, saved.tenant_url))
     ):
         return state
-    merged = Tenant(
-        tenant.tenant_url, tenant.history | saved.history, tenant.pending | saved.pending
-    )
-    return state.with_tenant(id_, merged)
+    merged = replace(tenant, pending=tenant.pending | saved.pending)
+    return state.with_tenant(id_, merged.with_entries(saved.history))
 
 
 def import_rule(state, seen, now, file, tenant_url):

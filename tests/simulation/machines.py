@@ -109,6 +109,17 @@ class Tenants(_Time):
         self.run(Command(f"tenants erase {name} --yes"))
         self.run(Import(), disturbance)
 
+    @rule(
+        kinds=st.lists(st.sampled_from(["install", "uninstall"]), max_size=3),
+        then=steps.STEPS["uninstall"],
+    )
+    def add_and_try_a_second_copy(self, kinds, then):
+        """Adds a tenant without its `pluginId`, which then installs and removes another copy."""
+        self.run(Command("tenants add t1 A"))
+        for kind in ("install", *kinds):
+            self.run(Event(kind, plugin="q"))
+        self.run(then)
+
     @rule(race=steps.close_races)
     def collide(self, race):
         self.run(*race)

@@ -48,8 +48,23 @@ class Tenant:
             if kind == "install":
                 live.add(plugin)
             elif kind == "uninstall":
-                live -= {plugin, ANY_PLUGIN}
+                live.discard(plugin)
         return live
+
+    def installed_at(self, plugin):
+        times = (at for at, kind, id_ in self.history if (kind, id_) == ("install", plugin))
+        return max(times, default=NEVER)
+
+    def with_entries(self, entries):
+        """An uninstall also removes the unknown installation, unless its copy was installed later."""
+        tenant = replace(self, history=self.history | entries)
+        added_at = tenant.installed_at(ANY_PLUGIN)
+        removals = {
+            (at, kind, ANY_PLUGIN)
+            for at, kind, plugin in tenant.history
+            if kind == "uninstall" and tenant.installed_at(plugin) < added_at <= at
+        }
+        return replace(tenant, history=tenant.history | removals)
 
     @property
     def has_uninstalled(self):
@@ -78,8 +93,8 @@ class Tenant:
 
     def at(self, tenant_url):
         arrived = {pending for pending in self.pending if pending[0] == tenant_url}
-        history = self.history | {entry for _, entry in arrived}
-        return Tenant(tenant_url, history, self.pending - arrived)
+        moved = Tenant(tenant_url, self.history, self.pending - arrived)
+        return moved.with_entries({entry for _, entry in arrived})
 
 
 @dataclass(frozen=True)
@@ -145,7 +160,12 @@ def event(state, seen, now, id_, tenant_url, kind, plugin, issued_at=None):
         if kind != "install" or tenant.has_seen("install"):
             raise Refused
         tenant = Tenant(tenant_url, pending=tenant.pending)
-    return state.with_tenant(id_, replace(tenant, history=tenant.history | {entry}))
+    entries = {entry}
+    if not issued_at and ANY_PLUGIN in tenant.installations:  # The operator adds the tenant again.
+        if plugin in tenant.installations:
+            return state
+        entries.add((entry[0], "uninstall", ANY_PLUGIN))
+    return state.with_tenant(id_, tenant.with_entries(entries))
 
 
 def use_code(state, now, tenant_url, digest):

@@ -136,7 +136,7 @@ STEPS = {
     "block": _lines("tenants block {}", _names),
     "pair": _lines("tenants pair {} {}", _names, ("", "--replace")),
     "unpair": _lines("tenants unpair {}", _names),
-    "add": _lines("tenants add {} {}", TENANTS, tuple(TENANT_URLS)),
+    "add": _lines("tenants add {} {} {}", TENANTS, tuple(TENANT_URLS), ("", "", "--plugin-id p")),
     "remove": _lines("tenants remove {}", _names),
     "move": _lines("tenants move {} {}", (*TENANTS, "t1", "A"), tuple(TENANT_URLS)),
     "erase": _lines("tenants erase {} --yes", _names),

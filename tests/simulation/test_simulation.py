@@ -39,6 +39,15 @@ def test_the_judge_notices_a_wrong_clean_up(monkeypatch):
         Tenants().other_event(Event("instance_add"))
 
 
+def test_the_judge_notices_a_second_copy_that_removes_the_unknown_installation(monkeypatch):
+    steps = ([], Event("uninstall", plugin="q"))
+    Tenants().add_and_try_a_second_copy(*steps)
+    monkeypatch.setattr("token_exchange.tenants.state.may_be_the_unknown", lambda *_: True)
+
+    with pytest.raises(AssertionError, match="The table has"):
+        Tenants().add_and_try_a_second_copy(*steps)
+
+
 def test_the_judge_notices_a_move_that_drops_the_pairing(monkeypatch):
     monkeypatch.setattr(moving, "rule_for_new_url", lambda old, new, *_: new)
     state = Tenants()

@@ -87,3 +87,4 @@ class LifecycleEvent:
     # REMOVAL_GRACE_SECONDS after its expiry.
     is_overdue: bool = False
     credentials: ApiCredentials | None = None
+    by_operator: bool = False  # True if the event comes from a CLI command.

@@ -16,8 +16,8 @@ from token_exchange.haiilo.messages import EventKind, LifecycleEvent
 # happened.
 NEVER = -1
 
-# The placeholder that is stored when an operator adds an installation without its `pluginId`. Any
-# uninstall event of the tenant removes such an installation, whatever the event's `pluginId`.
+# The placeholder that is stored when an operator adds an installation without its `pluginId`. The
+# manual calls it the unknown installation.
 UNKNOWN_PLUGIN = "(unknown)"
 
 
@@ -86,9 +86,32 @@ class Tenant:
     def has_ever_installed(self) -> bool:
         return any(installation.added_ms != NEVER for installation in self.installations.values())
 
+    @property
+    def may_have_uninstalled(self) -> bool:
+        """Whether only the unknown installation is left, and it has outlasted an uninstall.
+
+        If the unknown installation never existed, the customer has left. Only the customer knows.
+        """
+        unknown = self.installation(UNKNOWN_PLUGIN)
+        others = [each for id_, each in self.installations.items() if id_ != UNKNOWN_PLUGIN]
+        return (
+            unknown.is_present
+            and not any(each.is_present for each in others)
+            and any(each.removed_ms > unknown.added_ms for each in others)
+        )
+
     def belongs_to_other_url(self, tenant_url: str) -> bool:
         """Returns whether an install has bound this tenant id to a URL other than `tenant_url`."""
         return self.has_ever_installed and self.tenant_url != tenant_url
+
+    def accepts_event_from(self, tenant_url: str, kind: EventKind) -> bool:
+        """Returns whether a lifecycle event from this URL may use this tenant's id.
+
+        The id belongs to the first URL that sends an install event. Another URL can therefore take
+        the id over with an install, as long as the stored URL has never sent one.
+        """
+        takes_over = kind is EventKind.INSTALL and not self.has_ever_installed
+        return self.tenant_url == tenant_url or takes_over
 
     def installation(self, plugin_id: str) -> Presence:
         return self.installations.get(plugin_id, Presence())
@@ -122,12 +145,13 @@ def apply_event(
     match event.kind:
         case EventKind.INSTALL:
             is_new = timestamp_ms > installation.latest_ms
-            installations[event.plugin_id] = installation.added(timestamp_ms)
+            installations |= _after_install(tenant, event, timestamp_ms)
         case EventKind.UNINSTALL:
             is_new = timestamp_ms > installation.latest_ms
             installations[event.plugin_id] = installation.removed(timestamp_ms)
-            if UNKNOWN_PLUGIN in installations:
-                installations[UNKNOWN_PLUGIN] = installations[UNKNOWN_PLUGIN].removed(timestamp_ms)
+            unknown = installations.get(UNKNOWN_PLUGIN)
+            if unknown and may_be_the_unknown(installation, unknown):
+                installations[UNKNOWN_PLUGIN] = unknown.removed(timestamp_ms)
             if timestamp_ms >= credentials.get(event.plugin_id, NEVER):
                 credentials.pop(event.plugin_id, None)
         case EventKind.INSTANCE_ADD:
@@ -153,16 +177,41 @@ def apply_event(
     )
 
 
+def may_be_the_unknown(installation: Presence, unknown: Presence) -> bool:
+    """Returns whether an uninstall of `installation` also removes the unknown installation.
+
+    A copy of the plug-in that was installed after the operator added the customer is a different
+    installation. Its uninstall must not make the back end delete the customer's data.
+    """
+    return installation.added_ms < unknown.added_ms
+
+
+def _after_install(tenant: Tenant, event: LifecycleEvent, timestamp_ms: int) -> dict[str, Presence]:
+    """Returns the installations that an install event changes."""
+    installation, unknown = map(tenant.installation, (event.plugin_id, UNKNOWN_PLUGIN))
+    if unknown.is_present and event.by_operator and installation.is_present:
+        # The operator has added this installation again. A new timestamp would change which copies
+        # count as installed after the customer was added.
+        return {}
+    if unknown.is_present and event.by_operator:
+        # The operator now knows the `pluginId`, so this installation replaces the unknown one.
+        return {
+            event.plugin_id: installation.added(timestamp_ms),
+            UNKNOWN_PLUGIN: unknown.removed(timestamp_ms),
+        }
+    if timestamp_ms > installation.latest_ms and timestamp_ms // 1000 == unknown.added_ms // 1000:
+        # `iat` has whole seconds only. Within the second in which the customer was added, this
+        # install counts as the later one, because it has arrived later.
+        timestamp_ms = max(timestamp_ms, unknown.added_ms)
+    return {event.plugin_id: installation.added(timestamp_ms)}
+
+
 def _tenant_for(stored: Tenant | None, event: LifecycleEvent) -> Tenant:
-    if stored is None:
-        return Tenant(event.tenant_id, event.tenant_url)
-    if stored.tenant_url == event.tenant_url:
+    if stored and not stored.accepts_event_from(event.tenant_url, event.kind):
+        raise tenant_url_mismatch(event.tenant_id, event.tenant_url)
+    if stored and stored.tenant_url == event.tenant_url:
         return stored
-    # Two different URLs are using the same tenant id. The id belongs to the first URL that sends an
-    # install event, so the new URL gets the id if the stored URL has never sent an install.
-    if event.kind is EventKind.INSTALL and not stored.has_ever_installed:
-        return Tenant(event.tenant_id, event.tenant_url)
-    raise tenant_url_mismatch(event.tenant_id, event.tenant_url)
+    return Tenant(event.tenant_id, event.tenant_url)
 
 
 def _timestamp_ms_of(event: LifecycleEvent, tenant: Tenant, now: float) -> int:

@@ -35,7 +35,8 @@ _BECAUSE = {
 @click.option(
     "--plugin-id",
     callback=checked_id,
-    help="The installation's pluginId. Without it, any uninstall event removes the installation.",
+    help="The installation's pluginId. Give it if you know it, so that only this installation's "
+    "own uninstall event removes it.",
 )
 @click.option("--file", metavar="FILE", help="Allow and add each customer in this CSV file.")
 @dry_run_option

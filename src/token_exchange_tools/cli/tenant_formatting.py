@@ -1,5 +1,6 @@
 """Parses the `tenants` commands' arguments, and formats tenants and access rules."""
 
+import shlex
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -35,6 +36,19 @@ def tenant_summary(tenant: Tenant) -> dict[str, Any]:
         "tenant_url": tenant.tenant_url,
         "installed": tenant.is_installed,
     }
+
+
+def tenant_details(tenant: Tenant) -> dict[str, Any]:
+    return tenant_summary(tenant) | {"may_have_uninstalled": tenant.may_have_uninstalled}
+
+
+def doubt_about(tenant: Tenant) -> str:
+    """Returns the advice for a tenant that may have uninstalled."""
+    return (
+        f"{tenant.tenant_url} has uninstalled a copy of the plug-in. It still counts as installed, "
+        "because it was added without a pluginId. Ask the customer whether it still has the "
+        f"plug-in. If it does not, run: token-exchange tenants remove {shlex.quote(tenant.id)}"
+    )
 
 
 def tenant_line(tenant: Tenant) -> str:

@@ -1,5 +1,6 @@
 """Defines the `token-exchange tenants` group, and its commands that have no module of their own."""
 
+import shlex
 from dataclasses import asdict
 
 import click
@@ -14,9 +15,11 @@ from token_exchange_tools.cli.tenant_formatting import (
     checked_id,
     describe_rule,
     describe_since,
+    doubt_about,
     rule_summary,
     since,
     tenant_argument,
+    tenant_details,
     tenant_line,
     tenant_summary,
     tenant_table,
@@ -74,15 +77,18 @@ def list_(deployment: Deployment, text: str, limit: int, after: str | None, as_j
     last = page[-1][0].id if len(page) < len(rest) else None
     unused_rules = [] if last else listing.unused_rules
     if as_json:
-        rows = [tenant_summary(tenant) | rule_summary(rule) for tenant, rule in page]
+        rows = [tenant_details(tenant) | rule_summary(rule) for tenant, rule in page]
         show_json({"tenants": rows, "addresses": [*map(rule_summary, unused_rules)], "after": last})
         return
     if page or unused_rules:
         show(tenant_table(operator, [*page, *((None, rule) for rule in unused_rules)]))
     else:
         show(f"No tenant's URL or id contains {text}." if text else "No tenants.", err=True)
+    for tenant, _ in page:
+        if tenant.may_have_uninstalled:
+            show(doubt_about(tenant), err=True)
     if last:
-        show(f"There are more. To see the next page, add: --after {last}", err=True)
+        show(f"There are more. To see the next page, add: --after {shlex.quote(last)}", err=True)
 
 
 @tenants.command("show")
@@ -118,10 +124,11 @@ def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
             for i in installations
         ),
         *(f"  widget  {widget.instance_id}" for widget in widgets),
+        *([doubt_about(tenant)] if tenant.may_have_uninstalled else []),
     ]
     details = {"installations": installations, "widgets": [asdict(widget) for widget in widgets]}
     access = rule_summary(found.rule) | since(found.rule) | {"held_uninstalls": pending_uninstalls}
-    show_result("\n".join(lines), tenant_summary(tenant) | details | access, as_json)
+    show_result("\n".join(lines), tenant_details(tenant) | details | access, as_json)
 
 
 @tenants.command()

@@ -84,6 +84,8 @@ def test_an_added_tenant_can_sign_in_until_haiilo_uninstalls_it(function, world,
         {"plugin_id": PLUGIN_ID, "instance_id": WIDGET_ID}
     ]
     function.event("uninstall", {"pluginId": "second"})
+    assert function.exchange().verdict == "200"
+    function.event("uninstall")
     assert function.exchange().verdict == "403 not_installed"
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from token_exchange.tenants.access_rules import AccessRule, AccessStatus
 from token_exchange.tenants.pairing import PairingCode
-from token_exchange.tenants.state import NEVER, UNKNOWN_PLUGIN, Presence, Tenant
+from token_exchange.tenants.state import NEVER, UNKNOWN_PLUGIN, Presence, Tenant, may_be_the_unknown
 from token_exchange_tools.operations.rules.records import ChildItem, ExportedTenant, ItemKind
 
 _UNDATED = 0  # Stands for a missing timestamp. Early releases stored access rules without one.
@@ -78,12 +78,16 @@ def merged_tenant(stored: Tenant, exported: ExportedTenant) -> Tenant:
         plugin_id: stored.installation(plugin_id).merged_with(theirs.installation(plugin_id))
         for plugin_id in {**stored.installations, **theirs.installations}
     }
-    # UNKNOWN_PLUGIN is an installation that an operator added without knowing its `pluginId`. We
-    # cannot match uninstalls to it by id, so any later uninstall removes it.
+    # The table and the file may each know of an uninstall that removes the other's unknown
+    # installation.
     if unknown := installations.get(UNKNOWN_PLUGIN):
-        last_uninstall = max(presence.removed_ms for presence in installations.values())
-        if last_uninstall >= unknown.added_ms:
-            installations[UNKNOWN_PLUGIN] = unknown.merged_with(Presence(removed_ms=last_uninstall))
+        for installation in [*installations.values()]:
+            if (
+                may_be_the_unknown(installation, unknown)
+                and installation.removed_ms >= unknown.added_ms
+            ):
+                unknown = unknown.removed(installation.removed_ms)
+        installations[UNKNOWN_PLUGIN] = unknown
 
     credentials = dict(stored.credentials)
     for child in exported.children:

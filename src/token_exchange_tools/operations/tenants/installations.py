@@ -123,4 +123,6 @@ def operator_event(kind: EventKind, tenant: Tenant, plugin_id: str) -> Lifecycle
     The event has no `iat`, so the service chooses the timestamp when it applies the event. That
     timestamp is always later than those of the tenant's earlier events.
     """
-    return LifecycleEvent(secrets.token_hex(), kind, tenant.tenant_url, tenant.id, plugin_id)
+    return LifecycleEvent(
+        secrets.token_hex(), kind, tenant.tenant_url, tenant.id, plugin_id, by_operator=True
+    )

@@ -86,7 +86,7 @@ def search_for(text: str) -> Callable[[str], bool]:
 
 def state_of(tenant: Tenant) -> str:
     if tenant.is_installed:
-        return "installed"
+        return "possibly uninstalled" if tenant.may_have_uninstalled else "installed"
     return "uninstalled" if tenant.has_uninstalled else "unconfirmed"
 
 
