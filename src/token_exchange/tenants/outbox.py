@@ -21,7 +21,7 @@ from token_exchange.tenants.bus_events import OutboxEvent
 SOURCE = "haiilo-token-exchange"
 _PARTITION = "outbox"
 _SORT_PREFIX = "event#"
-_BATCH_SIZE = 10  # The maximum number of entries in one PutEvents call.
+BATCH_SIZE = 10  # The maximum number of entries in one PutEvents call.
 # The time limit for `publish_now`. It is short, because Haiilo is still waiting for the response to
 # its lifecycle event.
 _MAX_WAIT_SECONDS = 2
@@ -41,7 +41,7 @@ class Outbox:
 
     def publish_now(self, outbox_events: Sequence[OutboxEvent]) -> None:
         with self._leaving_failures_for_later(), time_limit(_MAX_WAIT_SECONDS):
-            self._publish(outbox_events[:_BATCH_SIZE])
+            self._publish(outbox_events)
 
     def publish_pending(self) -> int:
         """Publishes the events that wait in the outbox, and returns how many were published.
@@ -52,7 +52,7 @@ class Outbox:
         published = 0
         pending = map(_read_outbox_event, self.table.query(_PARTITION, _SORT_PREFIX))
         with self._leaving_failures_for_later():
-            while seconds_left() > CALL_SECONDS and (batch := list(islice(pending, _BATCH_SIZE))):
+            while seconds_left() > CALL_SECONDS and (batch := list(islice(pending, BATCH_SIZE))):
                 published += self._publish(batch)
         return published
 

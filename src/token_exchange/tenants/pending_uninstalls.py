@@ -6,7 +6,7 @@ therefore keeps the event, and `tenants move` applies it if the tenant is moved 
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from token_exchange.aws.table import Item, Table, Write, hashed
 from token_exchange.haiilo.messages import EventKind, LifecycleEvent
@@ -46,10 +46,8 @@ class PendingUninstalls:
         """
         for uninstall in self.of(update.after.id):
             if uninstall.tenant_url == update.after.tenant_url:
-                update = update.with_event(uninstall, self.clock())
-                update = replace(
-                    update, other_writes=(*update.other_writes, Write(_key(uninstall), delete=True))
-                )
+                delete = Write(_key(uninstall), delete=True)
+                update = update.with_event(uninstall, self.clock(), delete)
         return update
 
 

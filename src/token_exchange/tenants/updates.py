@@ -6,21 +6,20 @@ read the same revision, one of them fails and is retried, so neither can overwri
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
 
 from token_exchange.aws.table import Table, Write
 from token_exchange.haiilo.messages import LifecycleEvent
 from token_exchange.tenants.bus_events import AppliedEvent, to_outbox_event
 from token_exchange.tenants.change_markers import change_marker_item
-from token_exchange.tenants.outbox import Outbox
+from token_exchange.tenants.outbox import BATCH_SIZE, Outbox
 from token_exchange.tenants.state import Presence, Tenant, apply_event
 from token_exchange.tenants.store import credentials_key, tenant_item
 
 _START_OF_2026 = 1_767_225_600
-# The maximum length of `Update.other_writes`. A DynamoDB transaction can write 100 items. Half of
-# them are left free for the writes that `commit` adds, such as the tenant's main item and its
-# outbox events.
+# A DynamoDB transaction can write 100 items. These limits keep each transaction below that.
 MAX_OTHER_WRITES = 50
+_MAX_DELETED_CREDENTIALS = 30
+_MAX_EVENTS = BATCH_SIZE  # All events of a transaction can then be published in one call.
 
 
 @dataclass(frozen=True)
@@ -29,19 +28,34 @@ class Update:
 
     `applied_events` are the lifecycle events that caused the change. `other_writes` are additional
     writes for the same transaction, such as a widget's item.
+
+    A change with many events does not fit into one transaction. It becomes a chain of updates, in
+    which `earlier` is the update to save before this one.
     """
 
     before: Tenant | None
     after: Tenant
     applied_events: tuple[AppliedEvent, ...] = ()
     other_writes: tuple[Write, ...] = ()
+    earlier: "Update | None" = None
 
-    def with_event(self, event: LifecycleEvent, now: float) -> Self:
-        """Returns a copy of this update that also applies an install or uninstall event."""
-        change = apply_event(self.after, Presence(), event, now)
+    def with_event(self, event: LifecycleEvent, now: float, *writes: Write) -> "Update":
+        """Returns a copy of this update that also applies an install or uninstall event.
+
+        `writes` are saved in the same transaction as that event.
+        """
+        is_full = (
+            len(self.applied_events) >= _MAX_EVENTS
+            or len(self.other_writes) + len(writes) > MAX_OTHER_WRITES
+        )
+        update = Update(self.after, self.after, earlier=self) if is_full else self
+        change = apply_event(update.after, Presence(), event, now)
         applied_events = (AppliedEvent(event, change.timestamp_ms),) if change.is_new else ()
         return replace(
-            self, after=change.tenant, applied_events=self.applied_events + applied_events
+            update,
+            after=change.tenant,
+            applied_events=update.applied_events + applied_events,
+            other_writes=update.other_writes + writes,
         )
 
 
@@ -52,11 +66,21 @@ class TenantWriter:
     clock: Callable[[], float]
 
     def commit(self, update: Update) -> Tenant:
-        """Writes the update in one transaction, and returns the tenant as it is now stored.
+        """Writes the update, and returns the tenant as it is now stored.
 
         Raises ConditionFailed if the tenant has changed since `update.before` was read.
         """
-        before = update.before or Tenant(update.after.id, update.after.tenant_url)
+        stored = self.commit(update.earlier) if update.earlier else update.before
+        before = stored or Tenant(update.after.id, update.after.tenant_url)
+        outdated = sorted(before.credentials.keys() - update.after.credentials.keys())
+        while len(outdated) > _MAX_DELETED_CREDENTIALS:
+            batch, outdated = (
+                outdated[:_MAX_DELETED_CREDENTIALS],
+                outdated[_MAX_DELETED_CREDENTIALS:],
+            )
+            kept = {id_: at for id_, at in before.credentials.items() if id_ not in batch}
+            before = self.commit(Update(before, replace(before, credentials=kept)))
+
         # Back ends ignore events with a lower revision than they have seen, so the new revision
         # must be higher than every earlier one. In an import, `update.after` has the old table's
         # revision.
@@ -69,7 +93,7 @@ class TenantWriter:
 
         writes = [Write(tenant_item(after)).if_revision_is(before.revision), *update.other_writes]
         writes.append(Write(change_marker_item(after, self.clock())))
-        for plugin_id in before.credentials.keys() - after.credentials.keys():
+        for plugin_id in outdated:
             writes.append(Write(credentials_key(after.id, plugin_id), delete=True))
         if self.outbox:
             writes += map(self.outbox.record, outbox_events)
