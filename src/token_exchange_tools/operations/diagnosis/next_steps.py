@@ -4,7 +4,7 @@ import shlex
 from contextlib import suppress
 
 from token_exchange.core.errors import Reason
-from token_exchange.haiilo.messages import PAIRING_FIELD
+from token_exchange.haiilo.messages import PAIRING_FIELD, EventKind
 from token_exchange.tenants.admission import Obstacle, sign_in_obstacles
 from token_exchange_tools.operations.stack.failures import AwsFailure
 from token_exchange_tools.operations.stack.operator import Operator
@@ -37,6 +37,14 @@ _ALLOW_AND_INSTALL = (
     f"If it is your customer, allow it, and then have the plug-in installed: {_ALLOW}"
 )
 _SOLVED = "Nothing to do. The cause has been fixed since this refusal."
+_LOST_CREDENTIALS = (
+    "The API credentials in this event were not stored. Once the service accepts this tenant's "
+    "events, have the access_token event sent again, as docs/guides/haiilo-api.md describes."
+)
+_LOST_UNINSTALL = (
+    "The cause has been fixed, but the service missed this uninstall. Ask the customer whether it "
+    "still has the plug-in. If it does not, run: token-exchange tenants remove {tenant_id}"
+)
 _OTHERWISE = "Correct what the cause names. docs/reference/http-api.md explains each reason."
 _NEXT_STEPS: dict[str, str] = {
     Reason.MALFORMED_REQUEST: "Post the token in a field named token.",
@@ -103,11 +111,17 @@ def next_step(operator: Operator | None, entry: dict[str, str]) -> str:
     if operator and entry["reason"] in _ACCESS_REASONS and "tenant_id" in entry:
         with suppress(AwsFailure):
             advice = _advice_from_the_table(operator, entry)
+    if entry["reason"] in _ACCESS_REASONS and _event_of(entry) is EventKind.ACCESS_TOKEN:
+        advice = _LOST_CREDENTIALS if advice == _SOLVED else f"{_LOST_CREDENTIALS} {advice}"
     # Quote the values, because operators paste the advice into a shell.
     return advice.format(
         tenant_url=shlex.quote(entry.get("issuer", "?")),
         tenant_id=shlex.quote(entry.get("tenant_id", "?")),
     )
+
+
+def _event_of(entry: dict[str, str]) -> EventKind | None:
+    return next((kind for kind in EventKind if entry.get("route") == f"/lifecycle/{kind}"), None)
 
 
 def _advice_from_the_table(operator: Operator, entry: dict[str, str]) -> str:
@@ -119,19 +133,25 @@ def _advice_from_the_table(operator: Operator, entry: dict[str, str]) -> str:
 
     is_allowed = Obstacle.NOT_ALLOWED not in obstacles
     first_allow = "" if is_allowed else f"{_ALLOW} && "
-    if Obstacle.OTHER_URL in obstacles:
+    event = _event_of(entry)
+    # A tenant that has never installed can sign in from a second URL, but its events are refused.
+    refuses_the_event = event and tenant and not tenant.accepts_event_from(tenant_url, event)
+    if Obstacle.OTHER_URL in obstacles or refuses_the_event:
         return f"{_IF_RENAMED}{first_allow}{_MOVE}"
 
-    is_an_install = entry.get("route") == "/lifecycle/install"
+    is_an_install = event is EventKind.INSTALL
     if Obstacle.NOT_INSTALLED in obstacles or (
         is_an_install and not (tenant and tenant.is_installed)
     ):
         if is_an_install or (tenant and tenant.has_uninstalled):
             return _INSTALL if is_allowed else _ALLOW_AND_INSTALL
-        return f"If it is your customer and has the plug-in installed, run: {first_allow}{_ADD}"
+        if event is not EventKind.UNINSTALL:
+            return f"If it is your customer and has the plug-in installed, run: {first_allow}{_ADD}"
     if not is_allowed:
         return f"If it is your customer, run: {_ALLOW}"
 
+    if event is EventKind.UNINSTALL and tenant and not tenant.has_uninstalled:
+        return _LOST_UNINSTALL
     if Obstacle.NO_VALID_CODE in obstacles:
         return _CREATE_A_CODE
     lacks_the_code = entry["reason"] == Reason.NOT_PAIRED and settings.requires_code(rule)
