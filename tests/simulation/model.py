@@ -56,7 +56,7 @@ class Tenant:
         return max(times, default=NEVER)
 
     def with_entries(self, entries):
-        """An uninstall also removes the unknown installation, unless its copy was installed later."""
+        """An uninstall also removes the unknown installation, unless it is for a later copy."""
         tenant = replace(self, history=self.history | entries)
         added_at = tenant.installed_at(ANY_PLUGIN)
         removals = {
