@@ -87,6 +87,7 @@ class World:
         jku = key_host.publish(rsa_key().public_key())
         self.haiilo = SimulatedHaiilo(rsa_key(), jku, clock=self.clock)
         self.settings = {
+            "POWERTOOLS_SERVICE_NAME": "our-stack",
             "TABLE_NAME": emulator.create_table(),
             "SIGNING_KEY_ID": signing_key_id,
             "ALLOWED_ISSUERS": "https://*.haiilo.app",
