@@ -62,6 +62,10 @@ class _FileLog:
     def audit_lines(self) -> Iterator[str]:
         return self._lines()
 
+    def admin_api_lines(self, start_time: float, end_time: float) -> Iterator[str]:
+        # The function writes to the same file, so `audit_lines` already has its entries.
+        return iter(())
+
     def caller(self) -> str:
         return "local"
 
@@ -70,4 +74,5 @@ class _FileLog:
             file.writelines(f"{line}\n" for _, line in lines)
 
     def _lines(self) -> Iterator[str]:
-        return iter(self.path.read_text("utf-8", "replace").split("\n"))
+        with self.path.open(encoding="utf-8", errors="replace", newline="\n") as file:
+            yield from file
