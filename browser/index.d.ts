@@ -49,7 +49,7 @@ export interface TokenClient {
   /**
    * Calls `fetch` with the backend token in the `Authorization` header. After a 401, it retries once
    * with a new token, unless the request was a write that was redirected. It rejects with a TypeError
-   * if the URL's origin is not in `apiOrigins`.
+   * if the URL's origin is not in `apiOrigins`. It bypasses the HTTP cache unless you set `cache`.
    */
   fetch(input: RequestInfo | URL, init?: RequestInit): Promise<Response>;
 }

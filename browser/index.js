@@ -21,6 +21,7 @@ const CLIENT_ERROR_MESSAGES = {
     "The token exchange could not be reached, or CORS blocked its response. " +
     "Check the network connection, serviceUrl and the stack's PluginOrigins.",
 };
+const OFFLINE_MESSAGE = "The browser is offline, so the user could not be signed in. Try again when it is online.";
 const MISSING_SRC_MESSAGE =
   "Haiilo's page did not send an init token, because the `src` parameter is missing from this frame's URL. " +
   "Open the page inside Haiilo or the playground, and make your router and redirects keep ?src=.";
@@ -39,6 +40,7 @@ export class TokenExchangeError extends Error {
 
 export function createTokenClient({ adapter, serviceUrl, apiOrigins = [], configView = false }) {
   const base = parseSecureUrl(serviceUrl, "serviceUrl").href.replace(/(\/auth\/init)?\/*$/, "");
+  const exchangeUrl = `${base}/auth/init`;
   const allowedOrigins = new Set(apiOrigins.map((origin) => parseSecureUrl(origin, "apiOrigins").origin));
   const preconnect = createPreconnect([new URL(base).origin, ...allowedOrigins]);
   const initSource = createInitSource(adapter, configView, preconnect);
@@ -51,7 +53,8 @@ export function createTokenClient({ adapter, serviceUrl, apiOrigins = [], config
   // Starts a token exchange, or joins the exchange that is already running.
   function renew() {
     if (renewal) return renewal;
-    const done = exchange(`${base}/auth/init`, initSource)
+    const policy = watchContentSecurityPolicy(exchangeUrl);
+    const done = exchange(exchangeUrl, initSource, policy.violation)
       .then(
         (issued) => (current = issued).token,
         (error) => {
@@ -62,7 +65,10 @@ export function createTokenClient({ adapter, serviceUrl, apiOrigins = [], config
           return current.token;
         },
       )
-      .finally(() => (renewal = undefined));
+      .finally(() => {
+        policy.stopWatching();
+        renewal = undefined;
+      });
     // While the old token is valid, callers wait only briefly for the new token.
     const doneOrSlow = withTimeout(WAIT_FOR_RENEWAL_SECONDS, () => done).catch(() => {});
     return (renewal = { done, doneOrSlow });
@@ -90,7 +96,7 @@ export function createTokenClient({ adapter, serviceUrl, apiOrigins = [], config
   }
 
   async function fetchWithToken(input, init) {
-    const request = new Request(input, init);
+    const request = createRequest(input, init);
     const { origin } = new URL(request.url);
     if (!allowedOrigins.has(origin)) {
       throw new TypeError(`${origin} is not in apiOrigins, so the request was not sent. If it is your API, add it.`);
@@ -105,6 +111,17 @@ export function createTokenClient({ adapter, serviceUrl, apiOrigins = [], config
   }
 
   return { context: initSource.claims, getToken, fetch: fetchWithToken };
+}
+
+// Returns a request that bypasses the HTTP cache, unless the caller has chosen a cache mode. The cache
+// ignores the Authorization header, so it could give one user the response that another user got.
+function createRequest(input, init) {
+  const request = new Request(input, init);
+  // Every Request has a cache mode, so "default" counts as a choice only in an options object.
+  if (request.cache !== "default" || (init?.cache && !(init instanceof Request))) return request;
+  // Copying a Request with new options would reset its referrer settings, so pass them again.
+  const { referrer, referrerPolicy } = request;
+  return new Request(request, { cache: "no-store", referrer, referrerPolicy });
 }
 
 // Returns an object that gets init tokens and claims from Haiilo. Haiilo might answer only one init
@@ -160,7 +177,24 @@ function createPreconnect(origins) {
   return () => links.forEach((link) => document.head.appendChild(link));
 }
 
-async function exchange(url, initSource) {
+// A request that the page's Content-Security-Policy blocks fails like any network error. Only an event
+// shows the difference. If that event comes for `url`, `violation` resolves to an error message.
+function watchContentSecurityPolicy(url) {
+  const { origin } = new URL(url);
+  let listener;
+  const violation = new Promise((resolve) => {
+    listener = ({ disposition, effectiveDirective, blockedURI }) => {
+      // A report-only policy causes the same event, but blocks nothing.
+      if (disposition === "report" || effectiveDirective !== "connect-src") return;
+      if (![url, origin].includes(blockedURI)) return;
+      resolve(`This page's Content-Security-Policy blocked the token exchange. Add ${origin} to its connect-src.`);
+    };
+  });
+  globalThis.addEventListener?.("securitypolicyviolation", listener);
+  return { violation, stopWatching: () => globalThis.removeEventListener?.("securitypolicyviolation", listener) };
+}
+
+async function exchange(url, initSource, policyViolation) {
   let previousError;
   for (let attempt = 1; ; attempt++) {
     const { issued, error, retryAfter } = await postInitToken(url, await initSource.token());
@@ -170,7 +204,11 @@ async function exchange(url, initSource) {
     // A new init token fixes both. If the new token is refused in the same way, stop trying.
     const needsNewInit = isInitTokenExpiredOrUsed(error) && !isInitTokenExpiredOrUsed(previousError);
     if (attempt === MAX_ATTEMPTS || !(needsNewInit || isRetryable(error))) throw error;
-    if (!needsNewInit) await backOff(attempt, retryAfter);
+    if (!needsNewInit) {
+      // The browser may report a violation only after the request has failed. No retry can fix one.
+      const violation = await Promise.race([policyViolation, backOff(attempt, retryAfter)]);
+      if (violation) throw clientError("unreachable", error.cause, violation);
+    }
     previousError = error;
   }
 }
@@ -229,7 +267,11 @@ const isRefusal = ({ status }) => status >= 400 && status < 500 && status !== 42
 const isInitTokenExpiredOrUsed = (error) => ["token_expired", "token_replayed"].includes(error?.reason);
 const isRetryable = ({ status, reason }) => reason === "unreachable" || [429, 502, 503, 504].includes(status);
 
-function clientError(reason, cause, message = CLIENT_ERROR_MESSAGES[reason]) {
+// `onLine` only explains a failure, and never prevents a request: localhost works while offline.
+const defaultMessage = (reason) =>
+  globalThis.navigator?.onLine === false ? OFFLINE_MESSAGE : CLIENT_ERROR_MESSAGES[reason];
+
+function clientError(reason, cause, message = defaultMessage(reason)) {
   return new TokenExchangeError(0, { reason, error_description: message }, { cause });
 }
 

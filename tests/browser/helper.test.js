@@ -340,3 +340,34 @@ test("context() can be called again after Haiilo did not respond", async (t) => 
   world.haiiloIsSilent = false;
   assert.equal((await world.client.context()).cfg.title, "Poll");
 });
+
+function goOffline(t) {
+  const original = Object.getOwnPropertyDescriptor(globalThis, "navigator");
+  Object.defineProperty(globalThis, "navigator", { value: { onLine: false }, configurable: true });
+  t.after(() => (original ? Object.defineProperty(globalThis, "navigator", original) : delete globalThis.navigator));
+}
+
+test("an offline browser is named as the cause, and the reasons stay the same", async (t) => {
+  const world = await setUp(t);
+  goOffline(t);
+
+  world.haiiloIsSilent = true;
+  const withoutInit = world.client.getToken();
+  world.fireTimeout(10);
+  await assert.rejects(withoutInit, { reason: "no_init_token", message: /offline/ });
+
+  Object.assign(world, { haiiloIsSilent: false, failures: [...Array(4).fill(dropConnection), noResponse] });
+  await assert.rejects(world.client.getToken(), { reason: "unreachable", message: /offline/ });
+
+  const withoutResponse = world.client.getToken();
+  await until(() => world.service.seen.length === 5);
+  world.fireTimeout(10);
+  await assert.rejects(withoutResponse, { reason: "timeout", message: /offline/ });
+});
+
+test("a service on localhost still works while the browser is offline", async (t) => {
+  const { client } = await setUp(t);
+  goOffline(t);
+
+  assert.equal(await client.getToken(), "b1");
+});

@@ -11,6 +11,8 @@ const SENTENCES = {
 };
 
 export function describeFailure({ reason, requestId }) {
+  // Do not ask an offline user to reload the page, because the page could not load again.
+  if (!requestId && globalThis.navigator?.onLine === false) return "You are offline. Please try again when you are online.";
   const sentence = SENTENCES[reason] ?? "That did not work. Please try again in a moment.";
   // If a user reports the request id, `token-exchange refusals --request-id ID` shows the cause.
   return requestId ? `${sentence} (Reference: ${reason}, request ${requestId})` : sentence;
