@@ -40,6 +40,7 @@ RUNBOOKS = {
         (ANY, "cloudwatch", "ListDashboards ListMetrics GetMetricData"),
         ("arn:aws:cloudwatch::<ACCOUNT_ID>:dashboard/Overview-1A", "cloudwatch", "GetDashboard"),
         (arn("cloudwatch", "alarm:<STACK_NAME>-StaleKeyAlarm-1A"), "cloudwatch", "DescribeAlarms"),
+        (arn("cloudwatch", "alarm:*"), "cloudwatch", "DescribeAlarms"),  # A list names no alarm.
         (arn("kms", "key/<SIGNING_KEY_A_ID>"), "kms", "DescribeKey EnableKey"),
         (arn("events", "event-bus/<EVENT_BUS_NAME>"), "events", "DescribeEventBus"),
     ],
