@@ -69,6 +69,12 @@ jobs:
           role-to-assume: ${{ vars.AWS_ROLE_ARN }}
           aws-region: ${{ vars.AWS_REGION }}
 
+      # If the stack names a missing file, the deployment succeeds but the function does not start.
+      - name: Check that no configuration file is missing
+        run: >-
+          .venv/bin/python src/build_scripts/check_named_files.py --stack-name "$STACK"
+          --config-file "$GITHUB_WORKSPACE/token-exchange/samconfig.toml" --config-env "$ENVIRONMENT"
+
       - name: Deploy
         run: >-
           .venv-sam/bin/sam deploy --stack-name "$STACK"

@@ -20,6 +20,7 @@ from token_exchange_tools.local.web_server import WebServer
 WORKFLOW = yaml.safe_load((ROOT / "examples/ci/deploy.yml").read_text())
 JOB = WORKFLOW["jobs"]["deploy"]
 SOURCE = JOB["defaults"]["run"]["working-directory"]
+FILE_CHECK = "Check that no configuration file is missing"
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +72,7 @@ def test_the_workflow_deploys_a_teams_parameters_without_a_prompt_and_runs_docto
         config = (ROOT / "examples/ci/samconfig.toml").read_text().replace("= [", on_loopback)
         (workspace / "token-exchange/samconfig.toml").write_text(config)
 
+        assert "will be new" in run_step(FILE_CHECK, workspace, variables)
         run_step("Deploy", workspace, variables)
 
         [stack] = cloudformation.describe_stacks(StackName=name)["Stacks"]
@@ -88,3 +90,19 @@ def test_the_workflow_deploys_a_teams_parameters_without_a_prompt_and_runs_docto
 
     assert "The JWKS verifies the signature" in report
     cloudformation.delete_stack(StackName=name)
+
+
+def test_the_workflow_stops_if_only_the_deployed_stack_names_a_missing_file(workspace, emulator):
+    variables = emulator.process_environment() | {"ENVIRONMENT": "staging", "STACK": "had-a-file"}
+    example = (ROOT / "examples/ci/samconfig.toml").read_text()
+    config = workspace / "token-exchange/samconfig.toml"
+    config.write_text(example.replace("= [", '= ["PinnedKeysFile=config/pins.json",'))
+    run_step("Deploy", workspace, variables)
+    config.write_text(example)  # The stack keeps the parameter although its line is gone.
+
+    with pytest.raises(AssertionError, match=r"src/config/pins\.json does not exist"):
+        run_step(FILE_CHECK, workspace, variables)
+
+    steps = [step.get("name") for step in JOB["steps"]]
+    assert steps.index(FILE_CHECK) < steps.index("Deploy")
+    emulator.client("cloudformation", SETUP_CONFIG).delete_stack(StackName="had-a-file")
