@@ -2,19 +2,17 @@
 
 import sys
 
-from benchmarks import against_baseline, backup, first_response, load, memory, scaling, verification
+from benchmarks import against_baseline, against_commit, backup, first_response, scaling
 
-PARTS = {
+DEFAULT_PARTS = {
     "browser": first_response.run,
     "baseline": against_baseline.run,
-    "verification": verification.run,
     "scaling": scaling.run,
     "backup": backup.run,
-    "load": load.run,
-    "memory": memory.run,
 }
+PARTS = DEFAULT_PARTS | {"commit": against_commit.run}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"Unknown benchmark: {', '.join(unknown)}. Choose from: {', '.join(PARTS)}.")
-for name in sys.argv[1:] or PARTS:
+for name in sys.argv[1:] or DEFAULT_PARTS:
     PARTS[name]()

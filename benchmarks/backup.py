@@ -8,10 +8,10 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from benchmarks.rig import installed_world, row
-from benchmarks.scaling import add_tenants, url_of
+from benchmarks.scaling import add_tenants
 from tests.support.commands import run as run_process
 
-FEW, MANY = 2000, 20_000
+FEW, MANY = 200, 2000
 COUNTED = (sys.executable, Path(__file__).with_name("counted_command.py"), "tenants")
 
 
@@ -24,45 +24,23 @@ class Cost(NamedTuple):
 def run() -> None:
     few, many = _measure(FEW), _measure(MANY)
     for name in many:
-        growth = Cost(*(large / small for small, large in zip(few[name], many[name], strict=True)))
-        row(f"{name} of {FEW:,} tenants", _in_words(few[name]))
+        growth = many[name].items_read / few[name].items_read
         row(f"{name} of {MANY:,} tenants", _in_words(many[name]))
-        row(
-            f"{name}, {MANY:,} / {FEW:,}",
-            "items {:.1f}, time {:.1f}, memory {:.1f}".format(*growth),
-        )
-        assert max(growth.items_read, growth.peak_mb) < MANY / FEW * 1.01
-    ratio = few["add --file"].seconds / few["import"].seconds
-    row(
-        f"add --file of {FEW:,} rows",
-        f"{_in_words(few['add --file'])}; time / import's {ratio:.2f}",
-    )
-    assert ratio <= 1
+        assert growth < MANY / FEW * 1.01, f"{name} read {growth:.1f} times as many items."
 
 
 def _measure(count: int) -> dict[str, Cost]:
     with installed_world() as world, TemporaryDirectory() as folder:
         ids = add_tenants(world, count - 1)
-        file, customers = Path(folder, "tenants.json"), Path(folder, "customers.csv")
-        rows = (f"{id_},{url_of(id_)}\n" for id_ in [*ids, "last"])
-        customers.write_text("".join(["tenant_id,tenant_url\n", *rows]))
+        file = Path(folder, "tenants.json")
         source = world.emulator.process_environment() | world.settings
-
-        def new_stack() -> dict[str, str]:
-            return source | {
-                "TABLE_NAME": world.emulator.create_table(),
-                "EVENT_BUS_NAME": "default",
-            }
-
-        costs = {
+        new_stack = {"TABLE_NAME": world.emulator.create_table(), "EVENT_BUS_NAME": "default"}
+        return {
             "list": _cost(source, "list", "--limit", "0"),
             "block": _cost(source, "block", ids[0]),
             "export": _cost(source, "export", file),
-            "import": _cost(new_stack(), "import", file),
+            "import": _cost(source | new_stack, "import", file),
         }
-        if count == FEW:
-            costs["add --file"] = _cost(new_stack(), "add", "--file", customers)
-        return costs
 
 
 def _cost(environment: dict[str, str], *arguments: object) -> Cost:

@@ -9,24 +9,26 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import trustme
 from botocore.httpsession import where
 
 from tests.support.aws_proxy import AwsProxy
-from tests.support.commands import BUILT_FUNCTION, ROOT, python313
+from tests.support.commands import BUILT_FUNCTION, python313
 from tests.support.world import JSON, World, event_for, shared_emulator, token_body
 from token_exchange_tools.local.simulator.key_host import KeyHost, server_tls
 
 # -B stops Python from saving bytecode, which it cannot do in Lambda's read-only folder either.
 WORKER = [python313(), "-I", "-S", "-B", Path(__file__).with_name("worker.py")]
-FUNCTIONS = {
-    "ours": (BUILT_FUNCTION, [*WORKER, "token_exchange.app"]),
-    "baseline": (ROOT / ".aws-sam/baseline/Function", [*WORKER, "plain"]),
-    "peer": (ROOT / "benchmarks/peer", ["node", "--no-warnings", "dist/worker.cjs"]),
-    "libraries": (BUILT_FUNCTION, [*WORKER, "libraries_only"]),
-}
+
+
+class Function(NamedTuple):
+    folder: Path
+    command: list[str | Path]
+
+
+OURS = Function(BUILT_FUNCTION, [*WORKER, "token_exchange.app"])
 
 
 @dataclass(frozen=True)
@@ -40,15 +42,15 @@ class Sample:
 class Process:
     """A function in its own process, which stands in for one Lambda instance."""
 
-    def __init__(self, world: World, function: str = "ours", **settings: str) -> None:
-        folder, command = FUNCTIONS[function]
+    def __init__(self, world: World, function: Function = OURS, **settings: str) -> None:
+        folder, command = function
         self._process = subprocess.Popen(
             command,
             cwd=folder,
             env=world.process_environment(**settings),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL if function == "peer" else None,  # Discard the Node log.
+            stderr=subprocess.DEVNULL if command[0] == "node" else None,  # Discard the Node log.
             text=True,
         )
 
@@ -62,9 +64,9 @@ class Process:
         print(json.dumps(event), file=self._process.stdin, flush=True)
         return Sample(**json.loads(self._process.stdout.readline()))
 
-    def post(self, token: str, expect: int | None = 200) -> Sample:
+    def post(self, token: str) -> Sample:
         sample = self.invoke(event_for("POST", "/auth/init", token_body(token), JSON))
-        assert expect in (None, sample.status), sample
+        assert sample.status == 200, sample
         return sample
 
 

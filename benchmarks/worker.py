@@ -11,14 +11,12 @@ from pathlib import Path
 def main(module: str) -> None:
     results = os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Send the function's log to /dev/null.
-    sys.path[:0] = [".", str(Path(__file__).parent)]
+    sys.path.insert(0, ".")
     function = importlib.import_module(module)
     for line in sys.stdin:
         event = json.loads(line)
         wall, cpu = time.perf_counter(), time.process_time()
-        response = (
-            verify_only(function, event) if "rounds" in event else function.handler(event, None)
-        )
+        response = function.handler(event, None)
         measured = {
             "wall": time.perf_counter() - wall,
             "cpu": time.process_time() - cpu,
@@ -26,15 +24,6 @@ def main(module: str) -> None:
             "peak_mb": peak_mb(),
         }
         print(json.dumps(measured), file=results, flush=True)
-
-
-def verify_only(function: object, request: dict) -> dict[str, int]:
-    from token_exchange.core.request_log import RequestLogEntry
-
-    verify = function._service.exchange.verifier.verify_init
-    for _ in range(request["rounds"]):
-        verify(request["token"], RequestLogEntry())
-    return {"statusCode": 200}
 
 
 def peak_mb() -> float:
