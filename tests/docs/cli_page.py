@@ -7,6 +7,8 @@ from token_exchange_tools.cli import cli
 
 PAGE = ROOT / "docs/reference/cli.md"
 MARKER = "<!-- `make cli-page` generates the rest of this page from the commands' help. -->"
+# The page's introduction explains these options once.
+COMMON_OPTIONS = {"--stack", "--region", "--profile", "--json"}
 
 
 def all_commands(parent):
@@ -19,6 +21,20 @@ def all_commands(parent):
                 yield from all_commands(context)
 
 
+def own_help(context):
+    """Returns a command's help, without the common options and without a group's commands."""
+    command = context.command
+    own = [each for each in command.params if not COMMON_OPTIONS & {*each.opts}]
+    formatter = context.make_formatter()
+    command.format_usage(context, formatter)
+    command.format_help_text(context, formatter)
+    click.Command(command.name, params=own, add_help_option=False).format_options(
+        context, formatter
+    )
+    command.format_epilog(context, formatter)
+    return formatter.getvalue().rstrip()
+
+
 def generated_page():
     """Returns the page's own introduction, followed by the help of every command."""
     root = click.Context(cli, None, "token-exchange", terminal_width=100, **cli.context_settings)
@@ -28,7 +44,7 @@ def generated_page():
         level = "##" if context.parent is root else "###"
         summary = context.command.get_short_help_str(200).replace("|", r"\|")
         rows.append(f"| [`{name}`](#{name.replace(' ', '-')}) | {summary} |")
-        sections.append(f"{level} {name}\n\n```text\n{context.get_help()}\n```")
+        sections.append(f"{level} {name}\n\n```text\n{own_help(context)}\n```")
     introduction, _ = PAGE.read_text("utf-8").split(MARKER)
     return "\n\n".join([introduction + MARKER, "## Commands", "\n".join(rows), *sections]) + "\n"
 
