@@ -55,9 +55,6 @@ async function sign(claims) {
 }
 
 export async function handler(event) {
-  if (event.rawPath.endsWith("jwks.json")) {
-    return { statusCode: 200, body: JSON.stringify({ keys: [(await signingKey()).jwk] }) };
-  }
   const { token } = JSON.parse(event.body);
   const init = await verify(token);
   await checkTenant(init["ctx.tenantId"], init.iss);
