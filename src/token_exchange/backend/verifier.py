@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import jwt
 
+from token_exchange.backend.published_keys import PublishedKeys, real_monotonic
 from token_exchange.core.errors import Reason, Refusal, quoted
 from token_exchange.core.jws import Claims, bearer_token, parse_token
-from token_exchange.tokens.published_keys import PublishedKeys, real_monotonic
 
 LEEWAY_SECONDS = 30
 

@@ -1,24 +1,12 @@
-"""The public Python API for a plug-in's back end: verifying backend tokens, and reading API
-credentials.
-"""
+"""Reads a tenant's credentials for Haiilo's API in a plug-in's own back end."""
 
 from collections.abc import Callable
 from functools import cache
 from logging import getLogger
 from typing import Any
 
-from token_exchange.core.errors import Outage, Reason, Refusal
+from token_exchange.core.errors import Reason
 from token_exchange.haiilo.messages import ApiCredentials
-from token_exchange.tokens.verifier import TokenVerifier, VerifiedToken
-
-__all__ = [
-    "ApiCredentials",
-    "Outage",
-    "Refusal",
-    "TokenVerifier",
-    "VerifiedToken",
-    "read_api_credentials",
-]
 
 
 # boto3 is imported inside the functions, so that a back end that only verifies tokens does not
@@ -49,7 +37,7 @@ def read_api_credentials(
     from token_exchange.aws.table import Table
     from token_exchange.tenants.credentials import decrypt_credentials
 
-    warn = getLogger(__name__).warning
+    warn = getLogger(__package__).warning
     dynamodb = TimeLimitedService(clients("dynamodb"), Reason.STORAGE_UNAVAILABLE, warn)
     kms = TimeLimitedService(clients("kms"), Reason.STORAGE_UNAVAILABLE, warn)
     return decrypt_credentials(Table(dynamodb, table_name), kms, tenant_id, plugin_id)
