@@ -5,6 +5,8 @@ import json
 import shutil
 import subprocess
 import sys
+import venv
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,17 +15,25 @@ from check_config import config_files, problems_in
 from find_python import RUNTIME, find_python
 
 SOURCE = Path(__file__).parents[1]
+sys.path.insert(1, str(SOURCE))
+
+from token_exchange_tools.common.pip_install import pip_install  # noqa: E402 - needs the path above
+
 MACHINES = {"x86_64": "x86_64", "arm64": "aarch64"}
 # Lambda's Python runtime is based on Amazon Linux 2023, which runs wheels for glibc 2.34 or older.
 WHEEL_TAGS = ("manylinux_2_34", "manylinux_2_28", "manylinux_2_17", "manylinux2014")
 AWS_SERVICES = {"dynamodb", "kms", "events"}
 
 
-def pip_install(target: Path) -> list[str]:
-    """Returns the pip command that installs the wheels from requirements.txt into `target`."""
-    command = [sys.executable, "-m", "pip", "install", "--quiet", "--target", str(target)]
-    command += ["--require-hashes", "--no-deps", "--no-compile", "--only-binary=:all:"]
-    return [*command, "--requirement", str(SOURCE / "requirements.txt")]
+def install_wheels(target: str | Path, *options: str) -> None:
+    """Installs the wheels from requirements.txt into `target`."""
+    locked = ["--require-hashes", "--only-binary=:all:", "-r", str(SOURCE / "requirements.txt")]
+    with TemporaryDirectory() as folder:
+        python = sys.executable
+        if not find_spec("pip"):  # uv creates virtual environments without pip.
+            venv.create(folder, with_pip=True, symlinks=True)
+            python = f"{folder}/bin/python"
+        pip_install("--target", target, *locked, *options, python=python)
 
 
 def stop_on_bad_config() -> None:
@@ -36,14 +46,17 @@ def stop_on_bad_config() -> None:
         return
     with TemporaryDirectory() as libraries:
         # If pip fails, continue anyway: the dependencies may already be installed in this Python.
-        subprocess.run(pip_install(Path(libraries)), check=False)
-        sys.path[1:1] = [str(SOURCE), libraries]
+        try:
+            install_wheels(libraries)
+        except subprocess.CalledProcessError as error:
+            print(error.stderr, file=sys.stderr)
+        sys.path.insert(2, libraries)
         try:
             problems = list(problems_in(SOURCE))
         except ImportError as error:
             sys.exit(
                 f"src/config/ cannot be checked with {sys.executable}: {error}. Set PYTHON to a "
-                "Python 3.11+ that has pip, and in which this project is installed."
+                "Python in which this project is installed."
             )
     if problems:
         sys.exit("\n".join([*problems, "Correct each file, or move it out of src/config/."]))
@@ -53,7 +66,10 @@ def install_dependencies(architecture: str, target: Path) -> None:
     """Installs the wheels for Lambda's platform, regardless of the platform that runs the build."""
     for_lambda = ["--python-version", RUNTIME, "--implementation", "cp"]
     for_lambda += [f"--platform={tag}_{MACHINES[architecture]}" for tag in WHEEL_TAGS]
-    subprocess.run([*pip_install(target), *for_lambda], check=True)
+    try:
+        install_wheels(target, *for_lambda)
+    except subprocess.CalledProcessError as error:
+        sys.exit(f"The function's libraries could not be installed:\n{error.stderr}")
     # Remove the files that would make builds differ between machines: the scripts in bin/ contain
     # the path of this machine's Python, and the RECORD files contain the scripts' hashes.
     shutil.rmtree(target / "bin", ignore_errors=True)

@@ -3,6 +3,7 @@ fixtures.
 """
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -44,14 +45,27 @@ def test_from_a_wheel(install, tmp_path):
     assert demo_passes(install(f"{wheel}[tools]"), tmp_path)
 
 
+def test_a_back_end_with_aioboto3_keeps_its_botocore(install, tmp_path):
+    pip = install("aioboto3==15.5.0").with_name("pip")
+    before = set(run(pip, "freeze").split())
+
+    command = install(f"{copy_checkout(tmp_path / 'checkout')}[tools]")
+
+    assert before <= set(run(pip, "freeze").splitlines())
+    assert "No broken requirements" in run(pip, "check")
+    assert demo_passes(command, tmp_path)
+
+
 def test_the_fixtures_work_beside_the_boto3_that_is_deployed(install, tmp_path):
     [boto3] = re.findall(r"^boto3==\S+", (ROOT / "src/requirements.txt").read_text(), re.M)
     tools = f"{copy_checkout(tmp_path / 'checkout')}[tools]"
     python = install(boto3, "pytest", tools).with_name("python")
     (project := tmp_path / "project").mkdir()
     shutil.copy(ROOT / "examples/backend/test_with_real_tokens.py", project)
+    # The empty cache makes this the first run, which installs the emulator with pip.
+    first_run = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "PIP_USER": "yes"}
 
-    assert "2 passed" in run(python, "-m", "pytest", "-q", cwd=project)
+    assert "2 passed" in run(python, "-m", "pytest", "-q", cwd=project, env=first_run)
     assert "No broken requirements" in run(python, "-m", "pip", "check")
     assert boto3 in run(python, "-m", "pip", "freeze").split()
 

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.extras import missing_tools_message
+from token_exchange_tools.common.pip_install import pip_install
 
 _LOCK = Path(__file__).with_name("emulator.txt")
 
@@ -50,9 +51,7 @@ def _install(folder: Path) -> None:
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder.parent) as work:
         target = Path(work, "packages")
-        command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-compile", "--no-deps"]
-        command += ["--require-hashes", "--target", str(target), "--requirement", str(_LOCK)]
-        subprocess.run(command, check=True, capture_output=True, text=True)
+        pip_install("--require-hashes", "--target", target, "--requirement", _LOCK)
         # The rename fails if a parallel test process has just created `folder`. That is harmless,
         # because the other process installed the same packages.
         with suppress(OSError):
