@@ -1,18 +1,31 @@
 # The project's tasks; `make help` lists them. Each target installs the packages that it needs.
-# Python 3.11+ must already be installed.
-PYTHON ?= python3
+# make finds a suitable Python itself. To choose one, run for example `make PYTHON=python3.13 test`.
 BIN := .venv/bin
 SAM := .venv-sam/bin/sam
-PIP_INSTALL := -m pip install --quiet --disable-pip-version-check --no-deps
+PIP_INSTALL := -P src/token_exchange_tools/common/pip_install.py
+
+# These are the newest Pythons for which the lock files have wheels. The limit for SAM comes from the
+# pydantic that its translator pins, and the limit for test-lowest from the oldest PyYAML.
+NEWEST_PYTHON := 3.15
+NEWEST_FOR_SAM := 3.14
+NEWEST_FOR_LOWEST := 3.13
+ifneq ($(filter test-lowest,$(MAKECMDGOALS)),)
+NEWEST_PYTHON := $(NEWEST_FOR_LOWEST)
+else ifneq ($(filter test-deploy test-browser,$(MAKECMDGOALS)),)
+NEWEST_PYTHON := $(NEWEST_FOR_SAM)
+endif
 
 NODE_PACKAGES := examples/plugin/node_modules examples/backend/node_modules
 BUILT := .aws-sam/build/template.yaml
 
 export SAM_CLI_TELEMETRY := 0
 export AWS_EC2_METADATA_DISABLED := true
+# The search for a Python must not find the one in .venv-sam, so it keeps the user's PATH.
+export USERS_PATH := $(PATH)
+MAKE_VENV := PATH="$$USERS_PATH" sh src/build_scripts/make_venv.sh
 export PATH := $(CURDIR)/.venv-sam/bin:$(PATH)
 
-.PHONY: help example demo dev test test-lowest sam-local events build test-deploy test-sam test-browser lint bench simulate mutate cli-page lock docker node
+.PHONY: help example demo dev test test-lowest sam-local events build test-deploy test-sam test-browser lint bench simulate mutate cli-page lock docker node always
 
 help:  ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-13s %s\n", $$1, $$2}' Makefile
@@ -30,7 +43,7 @@ test: .venv/dev  ## Run the tests that need only Python
 	$(BIN)/pytest -q -n 4 --dist loadgroup
 
 test-lowest: .venv/lowest/ready  ## Run the tests of `make test` with the lowest dependency versions that pyproject.toml allows
-	PYTHONPATH=$(CURDIR)/.venv/lowest $(BIN)/pytest -q -n 4 --dist loadgroup
+	PYTHONPATH="$$PWD/.venv/lowest" $(BIN)/pytest -q -n 4 --dist loadgroup
 
 sam-local: docker .venv/dev $(BUILT)  ## Run the built function in `sam local start-api` (needs Docker)
 	@$(BIN)/token-exchange sam-local $(ARGS) -- $(SAM_LOCAL_FLAGS)
@@ -46,11 +59,11 @@ test-deploy: .venv/extra $(BUILT)  ## Test the build, `sam deploy` on the emulat
 test-sam: docker .venv/dev $(BUILT)  ## Test the built function in `sam local` (needs Docker)
 	$(BIN)/pytest -q tests/sam
 
-test-browser: node .venv/extra $(NODE_PACKAGES) tests/backends/node_modules  ## Test the playground, the browser helper and the examples (needs Node and Chromium)
+test-browser: node .venv/extra $(NODE_PACKAGES) tests/backends/node_modules  ## Test the playground, the browser helper and the examples (needs Node and Chromium; also uses Firefox if it is installed)
 	npm --prefix examples/plugin run --silent build
 	$(BIN)/pytest -q tests/browser tests/backends
 
-lint: .venv/dev .venv-sam/ready  ## Run ruff, mypy, import-linter and `sam validate`
+lint: .venv-sam/ready .venv/dev  ## Run ruff, mypy, import-linter and `sam validate`
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -102,7 +115,7 @@ $(BUILT): .venv-sam/ready template.yaml $(shell find src -type f -not -path '*_t
 	$(SAM) build
 
 .aws-sam/baseline/template.yaml: .venv-sam/ready src/requirements.txt $(wildcard benchmarks/baseline/*.*)
-	PATH="$$(dirname "$$($(PYTHON) src/build_scripts/find_python.py)"):$$PATH" $(SAM) build \
+	PATH="$$(dirname "$$(.venv-sam/bin/python src/build_scripts/find_python.py)"):$$PATH" $(SAM) build \
 		--template benchmarks/baseline/template.yaml --manifest src/requirements.txt --build-dir $(@D)
 
 %/node_modules: %/package-lock.json | node
@@ -110,30 +123,34 @@ $(BUILT): .venv-sam/ready template.yaml $(shell find src -type f -not -path '*_t
 	@cd $* && npm ci --loglevel=error --no-audit --no-fund --ignore-scripts
 	@touch $@
 
+# These two recipes run every time, but change their file only if they have made a new environment.
+.venv/identity: always
+	@$(MAKE_VENV) .venv 3.11 $(NEWEST_PYTHON)
+
+.venv-sam/identity: always
+	@$(MAKE_VENV) .venv-sam 3.11 $(NEWEST_FOR_SAM)
+
 # Each of these two targets installs this project and one lock file into .venv. The example's lock file
 # leaves out the test and lint tools, and has the same versions as the other lock files.
-.venv/dev .venv/example: .venv/%: requirements/%.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11+ is needed: make PYTHON=python3.13")'
+.venv/dev .venv/example: .venv/%: requirements/%.txt pyproject.toml .venv/identity
 	@echo "Setting up .venv ..."
-	@$(PYTHON) -m venv .venv
-	@$(BIN)/python $(PIP_INSTALL) --no-compile --require-hashes -r $<
+	@$(BIN)/python $(PIP_INSTALL) --require-hashes -r $<
 	@$(BIN)/python $(PIP_INSTALL) --no-build-isolation --editable .
 	@touch $@
 
 .venv/extra: .venv/dev requirements/extra.txt
-	@$(BIN)/python $(PIP_INSTALL) --no-compile --require-hashes -r requirements/extra.txt
+	@$(BIN)/python $(PIP_INSTALL) --require-hashes -r requirements/extra.txt
 	@touch $@
 
 # `make test-lowest` puts this folder on PYTHONPATH, so its packages are used instead of those in .venv.
 # The emulator does not inherit PYTHONPATH, and keeps the versions in .venv.
 .venv/lowest/ready: .venv/dev requirements/lowest.txt
 	@rm -rf $(@D)
-	@$(BIN)/python $(PIP_INSTALL) --no-compile --require-hashes --target $(@D) -r requirements/lowest.txt
+	@$(BIN)/python $(PIP_INSTALL) --require-hashes --target $(@D) -r requirements/lowest.txt
 	@touch $@
 
 # SAM CLI pins its own boto3 and click, so it gets a virtual environment of its own.
-.venv-sam/ready: requirements/sam.txt
+.venv-sam/ready: requirements/sam.txt .venv-sam/identity
 	@echo "Setting up SAM CLI in .venv-sam ..."
-	@$(PYTHON) -m venv .venv-sam
-	@.venv-sam/bin/python $(PIP_INSTALL) --no-compile --require-hashes -r requirements/sam.txt
+	@.venv-sam/bin/python $(PIP_INSTALL) --require-hashes -r requirements/sam.txt
 	@touch $@
