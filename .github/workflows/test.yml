@@ -26,6 +26,8 @@ jobs:
         include:
           # This job tests the oldest Python and the oldest libraries that the package supports.
           - { target: test-lowest, python: "3.11" }
+          # This job tests the newest Python.
+          - { target: test, python: "3.15" }
     steps:
       - uses: actions/checkout@v6
         with:
@@ -33,7 +35,7 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
-      # The browser tests also need Chromium, which GitHub installs on its Ubuntu runners.
+      # The browser tests also need Chromium and Firefox, which GitHub installs on its Ubuntu runners.
       - uses: actions/setup-node@v6
         if: matrix.target == 'test-browser'
         with:
@@ -42,3 +44,5 @@ jobs:
         env:
           # With --cov, pytest fails if the function's coverage is below the limit in pyproject.toml.
           PYTEST_ADDOPTS: ${{ matrix.target == 'test' && '--cov' || '' }}
+          # With this variable, the Firefox tests fail instead of being skipped if it is missing.
+          FIREFOX: firefox
