@@ -102,20 +102,30 @@ class TimeLimitedService:
 
     def call(self, operation: str, **parameters: Any) -> dict[str, Any]:
         method = getattr(self.client, operation)
-        try:
+        with failures_as_outages(self.client, operation, self.outage_reason, self.report_failure):
             return finish_within(CALL_SECONDS, lambda: dict(method(**parameters)))
-        except ClientError as error:
-            if is_retryable_write_error(error):
-                raise ConditionFailed from None
-            # Report only the error code, because AWS's error messages name accounts and roles.
-            cause = error.response.get("Error", {}).get("Code") or "an error without a code"
-        except Exception as error:  # noqa: BLE001 - a garbled response can raise anything
-            cause = type(error).__name__
-        failure = f"{self.client.meta.service_model.service_id} {operation} failed ({cause})"
-        self.report_failure(failure)
-        if cause in _PERMANENT_ERRORS:
-            raise PermanentAwsError(self.outage_reason, failure, cause)
-        raise Outage(self.outage_reason, f"{failure}. Try again.")
+
+
+@contextmanager
+def failures_as_outages(
+    client: Any, operation: str, reason: Reason, report_failure: Callable[[str], None]
+) -> Iterator[None]:
+    """Turns any failure of the AWS call in the block into an Outage or a ConditionFailed."""
+    try:
+        yield
+        return
+    except ClientError as error:
+        if is_retryable_write_error(error):
+            raise ConditionFailed from None
+        # Report only the error code, because AWS's error messages name accounts and roles.
+        cause = error.response.get("Error", {}).get("Code") or "an error without a code"
+    except Exception as error:  # noqa: BLE001 - a garbled response can raise anything
+        cause = type(error).__name__
+    failure = f"{client.meta.service_model.service_id} {operation} failed ({cause})"
+    report_failure(failure)
+    if cause in _PERMANENT_ERRORS:
+        raise PermanentAwsError(reason, failure, cause) from None
+    raise Outage(reason, f"{failure}. Try again.") from None
 
 
 def retry_on_conflict(attempt: Callable[[], T]) -> T:

@@ -4,11 +4,12 @@ Socket time-outs are not enough: they do not cover DNS look-ups, and they restar
 received. So each network call runs in a worker thread, which the caller abandons at the deadline.
 """
 
+import concurrent.futures
 import math
 import os
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
@@ -58,9 +59,11 @@ def time_limit(seconds: float) -> Iterator[None]:
 
 
 @cache
-def _workers(process_id: int) -> ThreadPoolExecutor:
+def _workers(process_id: int) -> Executor:
     # Each process gets its own pool, because a forked child does not inherit its parent's threads.
-    return ThreadPoolExecutor(max_workers=256)
+    # The pool's class is loaded only here, because loading it fails once the main thread has ended,
+    # and a back end may import this module that late.
+    return concurrent.futures.ThreadPoolExecutor(max_workers=256)
 
 
 def in_background(work: Callable[[], T]) -> Future[T]:
