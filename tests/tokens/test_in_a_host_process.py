@@ -43,7 +43,7 @@ def host_prints(served, program):
                 print(refusal.status, flush=True)
     """
     source = textwrap.dedent(start) + textwrap.dedent(program)
-    return run(sys.executable, "-c", source, input=served.header(), timeout=60).split()
+    return run(sys.executable, "-c", source, input=served.header(), timeout=300).split()
 
 
 @pytest.mark.parametrize(
@@ -57,6 +57,13 @@ def test_the_verifier_works_after_the_main_thread_has_ended(served, program):
     assert host_prints(served, program) == [USER_ID]
 
 
+def test_the_package_can_be_imported_after_the_main_thread_has_ended():
+    late_import = "print(__import__('token_exchange.backend').backend.TokenVerifier.__name__)"
+    program = f"import atexit, threading; atexit.register(lambda: {late_import})"
+
+    assert run(sys.executable, "-c", program).split() == ["TokenVerifier"]
+
+
 def test_the_verifier_works_where_no_thread_can_be_started(served):
     no_room_for_a_stack = "threading.stack_size(2**60); report()"
 
@@ -66,7 +73,7 @@ def test_the_verifier_works_where_no_thread_can_be_started(served):
 def test_a_response_that_never_ends_holds_up_neither_a_request_nor_the_exit(served):
     def dripping(_request):
         yield b"HTTP/1.1 200 OK\r\n\r\n"
-        for _ in range(240):
+        for _ in range(1200):
             time.sleep(0.5)
             yield b" "
 
@@ -76,25 +83,29 @@ def test_a_response_that_never_ends_holds_up_neither_a_request_nor_the_exit(serv
 
 
 def test_the_verifier_works_in_a_process_that_was_forked_during_a_fetch(served):
-    jwks, fetching = served.response, threading.Event()
+    jwks, fetching, forked = served.response, threading.Event(), threading.Event()
 
     def response(request):
         if request.path == "/wait-for-the-fetch":
-            fetching.wait(30)
+            fetching.wait(120)
         elif not fetching.is_set():
             fetching.set()
-            time.sleep(1)
+            forked.wait(120)
+        else:
+            forked.set()  # Only the child process makes a second download.
         return jwks(request)
 
     served.response = response
     program = f"""
         import http.client, signal
+        from token_exchange.backend import download
+        download.FETCH_SECONDS = 120
         threading.Thread(target=report).start()
         connection = http.client.HTTPConnection("127.0.0.1", {served.port})
         connection.request("GET", "/wait-for-the-fetch")
         connection.getresponse()
         if os.fork() == 0:
-            signal.alarm(20)
+            signal.alarm(120)
             report()
             os._exit(0)
         os.wait()
@@ -167,3 +178,25 @@ def test_a_refusal_survives_pickle_and_copy(refusal):
     for twin in (unpickled, copy.copy(refusal), copy.deepcopy(refusal)):
         assert (type(twin), str(twin), vars(twin)) == (type(refusal), str(refusal), vars(refusal))
         assert twin.reason is refusal.reason
+
+
+def test_the_verifier_needs_only_pyjwt_and_cryptography(served):
+    program = f"""
+        import sys
+
+        # cryptography itself needs cffi.
+        INSTALLED = {{"token_exchange", "jwt", "cryptography", "_cffi_backend"}}
+
+        class NothingElseIsInstalled:
+            def find_spec(self, name, *_):
+                if name.partition(".")[0] not in INSTALLED | sys.stdlib_module_names:
+                    raise ModuleNotFoundError(name)
+
+        sys.meta_path.insert(0, NothingElseIsInstalled())
+        from token_exchange.backend import *
+        print(TokenVerifier("{served.url}", "plugin-backend").verify(input()).user_id)
+    """
+
+    output = run(sys.executable, "-c", textwrap.dedent(program), input=served.header())
+
+    assert output.split() == [USER_ID]

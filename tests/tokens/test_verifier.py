@@ -4,6 +4,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
 
 import jwt
 import pytest
@@ -105,6 +106,20 @@ def test_a_token_is_refused_outside_its_validity_period(served, world, offset, r
     world.clock.now = int(time.time()) + offset
 
     assert served.verdict(served.header()) == f"401 {reason}"
+
+
+@pytest.mark.parametrize(
+    ("clock_error", "words"),
+    [(3600, "expired 2700 seconds ago"), (-3600, "not valid for another 3600 seconds")],
+)
+def test_a_wrong_clock_shows_in_the_description(served, world, clock_error, words):
+    header = served.header()
+
+    with (
+        freeze_time(datetime.fromtimestamp(world.clock() + clock_error, UTC)),
+        pytest.raises(Refusal, match=f"{words} by this server's clock"),
+    ):
+        served.verifier.verify(header)
 
 
 @pytest.mark.parametrize(
@@ -235,6 +250,31 @@ def test_jwks_url_may_be_on_another_host(issuer, jwks_url):
 def test_jwks_url_must_be_https_unless_the_issuer_is_on_localhost(issuer, jwks_url):
     with pytest.raises(ValueError, match="jwks_url must be an https:// URL"):
         TokenVerifier(issuer, "plugin-backend", jwks_url=jwks_url)
+
+
+@pytest.mark.parametrize(
+    "host",
+    [
+        ":",
+        ":443",
+        ".",
+        "a..b",
+        "a:b",
+        "a:0",
+        "a:65536",
+        "[::1",
+        "[a]",
+        "?a",
+        "#",
+        "a,https://b",
+        "a/\0",
+    ],
+)
+def test_a_url_that_can_never_work_is_refused_at_once(host):
+    with pytest.raises(ValueError, match="jwks_url must be"):
+        TokenVerifier("https://auth.example", "plugin-backend", f"https://{host}")
+    with pytest.raises(ValueError, match="issuer must be"):
+        TokenVerifier(f"https://{host}", "plugin-backend")
 
 
 def test_the_header_may_be_bytes(served):

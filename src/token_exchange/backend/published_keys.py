@@ -3,15 +3,11 @@
 import math
 import os
 import threading
-import time
 from collections.abc import Callable
-from concurrent.futures import Future
-from importlib.util import module_from_spec
 
 import jwt
 
-from token_exchange import __version__
-from token_exchange.core.deadline import stretched
+from token_exchange.backend.download import DownloadFailed, download_signing_keys
 from token_exchange.core.errors import Outage, Reason, Refusal
 from token_exchange.tokens.published_keys import (
     FRESH_SECONDS,
@@ -20,25 +16,13 @@ from token_exchange.tokens.published_keys import (
     STALE_SECONDS,
 )
 
-FETCH_SECONDS = 3
-
-# CDNs and firewalls often block urllib's default User-Agent, so we send our own.
-_HEADERS = {"User-Agent": f"haiilo-token-exchange/{__version__}"}
-
-# A clock that keeps running when a test freezes the time with freezegun. With a frozen clock, the
-# pause between two JWKS downloads would never end. freezegun patches the imported `time` module, so
-# this clock comes from a fresh copy of the module.
-real_monotonic: Callable[[], float] = module_from_spec(time.__spec__).monotonic
-
 
 class PublishedKeys:
     def __init__(self, url: str, clock: Callable[[], float]) -> None:
-        self._client = jwt.PyJWKClient(
-            url, cache_jwk_set=False, headers=_HEADERS, timeout=stretched(FETCH_SECONDS)
-        )
+        self._url = url
         self._clock = clock
         self._locks: dict[int, threading.Lock] = {}
-        self._keys: dict[str | None, jwt.PyJWK] = {}
+        self._keys: dict[str, jwt.PyJWK] = {}
         self._failure: str | None = None
         self._refresh_at = self._usable_until = self._next_lookup_at = -math.inf
 
@@ -64,8 +48,7 @@ class PublishedKeys:
         if key := self._usable(kid):
             return key
         if self._failure:
-            problem = f"Could not download the keys from {self._client.uri}: {self._failure}."
-            raise Outage(Reason.KEY_UNAVAILABLE, problem)
+            raise Outage(Reason.KEY_UNAVAILABLE, self._failure)
         raise Refusal(Reason.KEY_NOT_FOUND, "The token's 'kid' is not in the service's JWKS.")
 
     @property
@@ -86,33 +69,10 @@ class PublishedKeys:
 
     def _fetch(self) -> None:
         try:
-            published = _download_in_time(self._client)
-        except Exception as error:  # noqa: BLE001 - a garbled response can raise anything
-            self._failure = str(error.__cause__ or error)[:200] or type(error).__name__
+            self._keys, self._failure = download_signing_keys(self._url), None
+        except DownloadFailed as failure:
+            self._failure = str(failure)
             self._refresh_at = self._clock() + OUTAGE_PAUSE_SECONDS
         else:
-            self._keys, self._failure = {key.key_id: key for key in published}, None
             self._refresh_at = self._clock() + FRESH_SECONDS
             self._usable_until = self._refresh_at + STALE_SECONDS
-
-
-def _download_in_time(client: jwt.PyJWKClient) -> list[jwt.PyJWK]:
-    """Downloads the JWKS, and gives up after FETCH_SECONDS.
-
-    The download runs in a thread, because a socket time-out does not cover a slow DNS lookup or a
-    response that arrives byte by byte.
-    """
-    outcome: Future[list[jwt.PyJWK]] = Future()
-
-    def download() -> None:
-        try:
-            outcome.set_result(client.get_signing_keys())
-        except Exception as error:  # noqa: BLE001 - `result` raises it in the caller's thread
-            outcome.set_exception(error)
-
-    try:
-        threading.Thread(target=download, daemon=True).start()
-    except RuntimeError:
-        # Python 3.12 cannot start a thread after the main thread has ended, so use this thread.
-        download()
-    return outcome.result(stretched(FETCH_SECONDS))
