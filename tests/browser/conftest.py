@@ -1,6 +1,7 @@
 """Fixtures for the browser tests: a local stack, Chromium, the playground and the example pages."""
 
 import json
+import math
 import mimetypes
 import os
 import secrets
@@ -55,6 +56,7 @@ class PlaygroundPage:
         self.plugin = page.frame_locator("iframe")
         self.plugin_says = self.plugin.get_by_role("status")
         self.says = page.locator("#status")
+        self.tenant_line = page.locator("#tenant-state")
         self.newest = page.locator("#activity li").first
 
     def fill(self, label, value):
@@ -68,6 +70,10 @@ class PlaygroundPage:
         self.tenant_id = secrets.token_hex(4)
         self.fill("Tenant id", self.tenant_id)
         self.send("Install")
+
+    def expect_whole_page_to_show(self):
+        height = self.plugin.locator("html").evaluate("page => page.getBoundingClientRect().height")
+        expect(self.page.locator("iframe")).to_have_css("height", f"{math.ceil(height)}px")
 
     def newest_claims(self):
         return json.loads(self.newest.locator(".token").inner_text())["claims"]

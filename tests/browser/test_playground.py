@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.commands import cli_json
@@ -43,6 +44,63 @@ def test_each_flaw_shows_its_refusal(playground):
         playground.load()
         expect(playground.plugin_says).to_contain_text(reason)
         expect(playground.newest.locator(".verdict")).to_have_text(f"401 {reason}")
+
+
+@pytest.mark.parametrize("width", [1280, 700, 390])
+def test_a_result_its_reason_and_the_flaw_appear_in_view(playground, width):
+    page = playground.page
+    page.set_viewport_size({"width": width, "height": 640})
+    page.get_by_label("Flaw").select_option(label="Wrong key")
+    expect(playground.tenant_line).to_contain_text("because a flaw is on")
+
+    for event in ("Install", "Remove widget"):
+        button = page.get_by_role("button", name=event, exact=True)
+        button.click()
+        for text in (f"{event}: HTTP 400", "bad_signature", 'The flaw "Wrong key" is on.'):
+            expect(playground.says).to_contain_text(text)
+        for element in (button, playground.says):
+            expect(element).to_be_in_viewport(ratio=0.95)
+
+    playground.load()
+    expect(playground.plugin_says).to_contain_text("bad_signature")
+    expect(page.locator("#loaded-flaw")).to_have_text('The flaw "Wrong key" is on.')
+    expect(page.locator("#loaded-flaw")).to_be_in_viewport()
+    playground.expect_whole_page_to_show()
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+def test_a_loaded_frame_keeps_its_values_until_it_is_loaded_again(playground):
+    notice = playground.page.locator("#form-changed")
+    playground.fill("User id", "first")
+    playground.load()
+    expect(playground.plugin_says).to_contain_text("Signed in as user first ")
+    expect(notice).to_be_empty()
+
+    for label, text in [("User id", "second"), ("Tenant id", "other"), ("More claims", "cfg.a=1")]:
+        playground.fill(label, text)
+    playground.page.get_by_label("Flaw").select_option(label="Expired")
+    expect(notice).to_contain_text("The form has changed")
+    with playground.page.expect_response("**/auth/me") as renewal:
+        playground.plugin.get_by_role("button", name="Sign in again").click()
+
+    claims = renewal.value.json()
+    assert (claims["sub"], claims["tenant_id"]) == ("first", playground.tenant_id)
+    assert "cfg.a" not in claims
+    playground.load()
+    expect(playground.plugin_says).to_contain_text("token_expired")
+    expect(notice).to_be_empty()
+
+
+def test_the_sample_has_no_configuration_view(playground):
+    view, page_url = (playground.page.locator(f"[name={name}]") for name in ("view", "plugin"))
+    page_url.fill("localhost:5173")
+    view.select_option(label="Configuration")
+
+    page_url.fill("")
+    playground.page.reload()
+
+    expect(view.locator("option")).to_have_text(["Widget", "Widget, in edit mode"])
+    expect(playground.plugin_says).to_contain_text("Signed in")
 
 
 def test_it_works_by_keyboard_alone(playground):
@@ -126,8 +184,16 @@ def test_the_tenants_state_follows_the_service(playground, stack):
     cli_json("tenants", "allow", tenant_url, env=cli_env)
     expect(state).to_contain_text("belongs to https://example.haiilo.app")
     playground.become_a_new_tenant()
-    cli_json("tenants", "pair", tenant_url, env=cli_env)
+    code = cli_json("tenants", "pair", tenant_url, env=cli_env)["pairing_code"]
+    for typed, problem in [("", "missing"), ("0" * 32, "wrong")]:
+        playground.fill("Pairing code", typed)
+        expect(state).to_contain_text(f"refused, because the pairing code is {problem}")
+        expect(state).to_have_class("warn")
+    playground.fill("Pairing code", code)
     expect(state).to_have_text("Installed, paired")
+    expect(state).to_have_class("good")
+    playground.load()
+    expect(playground.plugin_says).to_contain_text("Signed in")
     playground.send("Uninstall")
     expect(state).to_have_text("Not installed, paired")
     cli_json("tenants", "block", tenant_url, env=cli_env)

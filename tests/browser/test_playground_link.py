@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.bundles import bundled
-from tests.support.manifests import entry_point, manifest
+from tests.support.manifests import entry_point, field, manifest
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID
 
 PAGE = """
@@ -21,7 +21,10 @@ PAGE = """
 def playground(open_playground, site, tmp_path):
     site.files["dist/bare.js"] = bundled(PAGE)
     # The link's host must replace the manifest's host, even in a URL that has no scheme.
-    fields = manifest(entryPoints=[entry_point(1, "//plugin.example.com/bare.html")])
+    fields = manifest(
+        config=[field("pairingCode")],
+        entryPoints=[entry_point(1, "//plugin.example.com/bare.html")],
+    )
     (tmp_path / "manifest.json").write_text(json.dumps(fields))
     return open_playground(tmp_path / "manifest.json")
 
@@ -32,18 +35,32 @@ def follow_link(playground, page_url):
 
 
 @pytest.mark.parametrize("host", ["http://127.0.0.1", "localhost"])
-def test_a_link_loads_a_local_page_with_the_forms_defaults(playground, site, host):
-    playground.page.get_by_label("Documented sandbox").check()
+def test_a_link_loads_a_local_page_and_keeps_what_was_entered(playground, site, host):
+    playground.fill("Label of pairingCode", "007")
 
     follow_link(playground, f"{host}:{site.port}")
 
     origin = f"http://{host.removeprefix('http://')}:{site.port}"
-    expect(playground.plugin_says).to_have_text(f"{TENANT_ID} {origin}")
+    expect(playground.plugin_says).to_have_text(f"{playground.tenant_id} {origin}")
+    expect(playground.page.get_by_label("Label of pairingCode")).to_have_value("007")
+
+
+def test_a_reset_keeps_the_linked_page_and_the_tenants_settings(playground, site):
+    follow_link(playground, site.url)
+    expect(playground.plugin_says).to_contain_text(playground.tenant_id)
+    playground.fill("Label of pairingCode", "007")
+    playground.page.get_by_label("Documented sandbox").check()
+
+    playground.page.get_by_role("button", name="Reset the form").click()
+
+    expect(playground.plugin_says).to_have_text(f"{TENANT_ID} {site.url}")
+    playground.fill("Tenant id", playground.tenant_id)
+    expect(playground.page.get_by_label("Label of pairingCode")).to_have_value("007")
 
 
 def test_input_after_following_a_link_survives_a_reload(playground, site):
     follow_link(playground, site.url)
-    expect(playground.plugin_says).to_contain_text(TENANT_ID)
+    expect(playground.plugin_says).to_contain_text(playground.tenant_id)
     playground.fill("Tenant id", "edited")
 
     playground.page.reload()

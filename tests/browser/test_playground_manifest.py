@@ -6,8 +6,10 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.bundles import bundled
+from tests.support.commands import cli_json
 from tests.support.manifests import entry_point, field, manifest
 from token_exchange_tools.common.web import fetch
+from token_exchange_tools.local.simulator.haiilo import TENANT_ID
 
 PAGE = """
     import { PluginAdapter } from "@coyoapp/plugin-adapter";
@@ -89,7 +91,8 @@ def test_the_choice_of_entry_point_and_its_values_survive_a_reload(playground, s
     }
     assert playground.newest_claims()["ctx.tenantId"] == playground.tenant_id
     playground.page.get_by_role("button", name="Reset").click()
-    expect(playground.says).to_contain_text("Enter where")
+    expect(playground.page.get_by_label("Tenant id")).to_have_value(TENANT_ID)
+    expect(playground.plugin_says).to_contain_text("?second")
 
 
 def test_the_frame_follows_the_pages_height_and_a_configuration_view_saves(playground, site):
@@ -114,6 +117,73 @@ def test_the_frame_follows_the_pages_height_and_a_configuration_view_saves(playg
 
     expect(playground.plugin_says).to_contain_text("blue")
     expect(frame).to_have_css("height", "700px")
+
+
+def load_entry(playground, site, label, view="widget"):
+    playground.page.get_by_label("Entry point").select_option(label=label)
+    playground.page.locator("[name=view]").select_option(view)
+    playground.load(site.url)
+
+
+@pytest.mark.parametrize(
+    ("label", "other"), [("Tenant id", "other"), ("Tenant URL", "https://other.haiilo.app")]
+)
+def test_settings_belong_to_the_tenant_that_was_loaded(playground, site, label, other):
+    code = playground.page.get_by_label("Label of pairingCode")
+    own = playground.page.get_by_label(label).input_value()
+    code.fill("007")
+    load_entry(playground, site, "Entry 3", "config")
+    expect(playground.plugin_says).to_contain_text("?settings")
+
+    playground.fill(label, other)
+    playground.page.get_by_label("Entry point").select_option(label="Entry 1")
+    playground.page.get_by_role("button", name="Save configuration").click()
+    expect(playground.says).to_have_text("Saved: cfg.chosen")
+
+    for tenant, saved, typed in [(other, "undefined", ""), (own, "blue", "007")]:
+        playground.fill(label, tenant)
+        load_entry(playground, site, "Entry 3")
+        expect(playground.plugin_says).to_have_text(f"?third=&src=playground-widget {saved}")
+        expect(code).to_have_value(typed)
+
+
+def test_settings_that_release_0_3_stored_go_to_the_tenant_in_the_form(playground, site):
+    entry_id = MANIFEST["entryPoints"][2]["id"]
+    entries = {"plugin": site.url, "entry_point": entry_id, "tenant_id": "old"}
+    stored = {
+        "entries <b>Umfrage</b>": json.dumps(entries | {"tenant pairingCode": "007"}),
+        f"saved {entry_id}": json.dumps({"cfg.chosen": "green"}),
+    }
+    playground.page.evaluate("(stored) => void Object.assign(localStorage, stored)", stored)
+
+    playground.page.reload()
+
+    expect(playground.plugin_says).to_contain_text("green")
+    expect(playground.page.get_by_label("Label of pairingCode")).to_have_value("007")
+    playground.fill("Tenant id", "new")
+    playground.page.reload()
+    expect(playground.plugin_says).to_contain_text("undefined")
+    expect(playground.page.get_by_label("Label of pairingCode")).to_have_value("")
+
+
+def test_only_an_entry_point_with_a_config_url_offers_the_configuration_view(playground):
+    for label, count in [("Entry 3", 1), ("Entry 1", 0)]:
+        playground.page.get_by_label("Entry point").select_option(label=label)
+        expect(playground.page.locator("option", has_text="Configuration")).to_have_count(count)
+
+
+def test_a_paired_tenant_is_told_that_the_manifest_has_no_field_for_the_code(
+    open_playground, stack, tmp_path
+):
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest(config=[])))
+    playground = open_playground(tmp_path / "manifest.json")
+    playground.fill("Tenant URL", "https://no-field.haiilo.app")
+    playground.become_a_new_tenant()
+
+    cli_env = stack.local_env.emulator.process_environment() | stack.local_env.settings
+    cli_json("tenants", "pair", "https://no-field.haiilo.app", env=cli_env)
+
+    expect(playground.tenant_line).to_contain_text("Add the field pairingCode to the manifest")
 
 
 def test_only_registered_events_are_sent(playground):

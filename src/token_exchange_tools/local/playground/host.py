@@ -1,6 +1,7 @@
 """Acts as Haiilo for the playground: signs tokens, sends events and records the responses."""
 
 from collections import deque
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from itertools import count
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 import jwt
 
-from token_exchange.haiilo.messages import EventKind
+from token_exchange.haiilo.messages import PAIRING_FIELD, EventKind
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.web import WebResponse
 from token_exchange_tools.local.playground.known_tenants import read_known_tenants
@@ -25,8 +26,15 @@ from token_exchange_tools.operations.manifest.findings import Finding
 class _SignedToken:
     number: int
     token: str
+    flaw: str
     invented: list[str]
     answers: list[dict[str, Any]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class EventOutcome:
+    status: int
+    problem: str | None = None  # Why the service refused the event.
 
 
 class HaiiloHost:
@@ -55,30 +63,30 @@ class HaiiloHost:
     def sign(self, token_request: TokenRequest) -> str:
         token = sign(token_request, self._local_env)
         invented = self._invented_claims(token_request)
-        self._signed.append(_SignedToken(next(self._numbers), token, invented))
+        self._signed.append(_SignedToken(next(self._numbers), token, token_request.flaw, invented))
         return token
 
-    def send_event(self, token_request: TokenRequest) -> int:
-        """Sends a lifecycle event to the service, and returns the response's HTTP status.
+    def send_event(self, token_request: TokenRequest) -> EventOutcome:
+        """Sends a lifecycle event to the service.
 
         If the manifest registers the `access_token` event, that event is also sent after a
-        successful install, as Haiilo does. The returned status is then that of the second event.
+        successful install, as Haiilo does. The outcome is then that of the second event.
         """
         kind = token_request.kind
         if kind not in self._events:
             raise ToolError(f"The manifest does not register {kind}, so Haiilo would not send it.")
-        status = self._post(token_request)
+        outcome = self._post(token_request)
         if (
             kind == "install"
-            and status == 201
+            and outcome.status == 201
             and self._manifest
             and "access_token" in self._events
         ):
-            status = self._post(replace(token_request, kind="access_token"))
+            outcome = self._post(replace(token_request, kind="access_token"))
             # Haiilo undoes the installation if it cannot deliver the API credentials.
-            if status != 201 and "uninstall" in self._events:
+            if outcome.status != 201 and "uninstall" in self._events:
                 self._post(replace(token_request, kind="uninstall"))
-        return status
+        return outcome
 
     def observe(self, request: WebRequest, response: WebResponse) -> None:
         for signed in list(self._signed):
@@ -95,13 +103,24 @@ class HaiiloHost:
         return [vars(signed) | {"token": _decoded(signed.token)} for signed in list(self._signed)]
 
     @property
+    def has_pairing_field(self) -> bool:
+        return not self._manifest or PAIRING_FIELD in self._manifest.tenant_keys
+
+    @property
     def _events(self) -> list[str]:
         return self._manifest.events if self._manifest else list(EventKind)
 
-    def _post(self, token_request: TokenRequest) -> int:
-        return self._web_hooks.send(
-            token_request.kind, token_request.tenant_id, lambda: self.sign(token_request)
-        ).status
+    def _post(self, token_request: TokenRequest) -> EventOutcome:
+        kind, tenant_id = token_request.kind, token_request.tenant_id
+        response = self._web_hooks.send(kind, tenant_id, lambda: self.sign(token_request))
+        # The response has no reason if it is a success, or if it comes from the gateway.
+        with suppress(ValueError, KeyError):
+            body = response.json()
+            problem = (
+                f"The {kind} event was refused ({body['reason']}): {body['error_description']}"
+            )
+            return EventOutcome(response.status, problem)
+        return EventOutcome(response.status)
 
     def _invented_claims(self, token_request: TokenRequest) -> list[str]:
         """Returns the names of requested claims that the real Haiilo would not send.

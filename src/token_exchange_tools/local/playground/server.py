@@ -23,7 +23,8 @@ from token_exchange_tools.local.web_server import LOOPBACK, WebRequest, http_url
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
 _OWN_FILES = {"/": "playground.html"} | {
-    f"/{name}": name for name in ("playground.js", "form.js", "frame.js", "lists.js", "style.css")
+    f"/{name}": name
+    for name in ("playground.js", "form.js", "frame.js", "lists.js", "storage.js", "style.css")
 }
 _SAMPLE_FILES = {SAMPLE_PATH: "sample.html"} | {
     SAMPLE_PATH + name: name for name in ("sample.js", "style.css")
@@ -99,8 +100,8 @@ class Playground:
                 token = self._host.sign(read_token_request(_json_of(request)))
                 return WebResponse.of_json({"token": token})
             case "POST", "/api/event":
-                status = self._host.send_event(read_token_request(_json_of(request)))
-                return WebResponse.of_json({"status": status})
+                outcome = self._host.send_event(read_token_request(_json_of(request)))
+                return WebResponse.of_json(asdict(outcome))
             case "POST", "/api/allow-origin":
                 if self._gateway and self._gateway.allowed_origins:
                     self._gateway.allowed_origins.add(str(_json_of(request)))
@@ -111,7 +112,7 @@ class Playground:
         if not self._service:
             return {}
         try:
-            state = tenant_state(self._service, token_request.tenant_id, token_request.tenant_url)
+            state = tenant_state(self._service, token_request, self._host.has_pairing_field)
         except Refusal as refusal:  # DynamoDB is unavailable, or has rejected the tenant id.
             state = TenantState(refusal.description)
         return asdict(state)

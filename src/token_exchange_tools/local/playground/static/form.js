@@ -1,47 +1,63 @@
 // The playground's form. This module adds inputs for the manifest's fields, remembers what the user
 // enters, and turns the entered values into claims for the init token.
+import { adoptSharedSettings, entriesOf, settingsOf } from "./storage.js";
+
 export const form = document.querySelector("form");
 
 const EXAMPLE_CONTEXT = { userName: "Test User", userEmail: "user@example.com", userLanguage: "en" };
+const PAIRING_FIELD = { key: "pairingCode", label: { en: "Pairing code" } };
+const configOption = form.querySelector("option[value=config]");
 // For each input that was added from the manifest, this maps the input's name to {claim, field}.
 const fields = new Map();
-let storageKey;
-let entered = {};
 let manifest;
+let pluginName;
+let entries;
 
 export const value = (name) => form.elements[name].value.trim();
 export const translated = (map) => map.en ?? Object.values(map)[0];
 export const entryPoint = () => manifest?.entryPoints.find(({ id }) => id === value("entry_point"));
+export const isSample = () => !manifest && !value("plugin");
+export const tenantSettings = () => settingsOf(pluginName, value("tenant_url"), value("tenant_id"));
+// Returns a text that changes whenever any value in the form changes.
+export const fingerprint = () => JSON.stringify([...new FormData(form)]);
 
-// Fills in the form with what the user entered last time. If a link names the page to load, the form
-// starts from its defaults instead, so that old input such as a flaw cannot break the linked page.
+// Fills in the form with what the user entered last time. A link replaces only the page's URL.
 export function setUpForm(setup, loadedManifest, linkedPage) {
   manifest = loadedManifest;
-  storageKey = `entries ${manifest ? translated(manifest.name) : ""}`;
-  entered = linkedPage ? { plugin: linkedPage } : (JSON.parse(localStorage.getItem(storageKey)) ?? {});
+  pluginName = manifest ? translated(manifest.name) : "";
+  entries = entriesOf(pluginName);
+  if (linkedPage) entries.update({ plugin: linkedPage });
   for (const name of ["tenant_url", "tenant_id", "user_id"]) form.elements[name].value = setup[name];
   if (manifest) addManifestFields();
-  restoreInputs();
-  showEntryPoint();
+  restoreInputs(entries.read());
+  adoptSharedSettings(entries, tenantSettings(), manifest?.entryPoints.map(({ id }) => id) ?? [""]);
+  showSettings();
+  offerViews();
+  form.addEventListener("input", rememberInput);
+  form.addEventListener("reset", resetEntries);
+}
 
-  form.addEventListener("input", ({ target }) => {
-    entered[target.name] = target.type === "checkbox" ? target.checked : target.value;
-    localStorage.setItem(storageKey, JSON.stringify(entered));
-    // Remove the link's query string, or a reload would discard what the user has just entered.
-    history.replaceState(null, "", location.pathname);
-    if (target.name === "entry_point") showEntryPoint();
-  });
-  form.addEventListener("reset", () => {
-    localStorage.removeItem(storageKey);
-    location.reload();
-  });
+function rememberInput({ target }) {
+  const isSetting = fields.get(target.name)?.claim.startsWith("cfg.");
+  const entered = target.type === "checkbox" ? target.checked : target.value;
+  (isSetting ? tenantSettings() : entries).update({ [target.name]: entered });
+  // Remove the link's query string, or a reload would replace the URL that the user has just entered.
+  history.replaceState(null, "", location.pathname);
+  if (["tenant_url", "tenant_id", "entry_point"].includes(target.name)) showSettings();
+  if (["plugin", "entry_point"].includes(target.name)) offerViews();
+}
+
+// The chosen page stays loaded. The tenants' settings are kept too, because a pairing code is shown only once.
+function resetEntries() {
+  const { plugin, entry_point } = entries.read();
+  entries.replace({ plugin, entry_point });
+  location.reload();
 }
 
 function addManifestFields() {
   const context = (manifest.context ?? []).filter((name) => !["tenantId", "userId"].includes(name));
   const contextFields = context.map((key) => ({ key, label: { en: key }, default: EXAMPLE_CONTEXT[key] }));
   renderFields("#context", "ctx", "user", contextFields);
-  renderFields("#tenant-config", "cfg", "tenant", manifest.config ?? []);
   const select = form.elements.entry_point;
   select.append(...manifest.entryPoints.map(({ id, name }) => new Option(translated(name), id)));
   select.parentElement.hidden = false;
@@ -49,14 +65,20 @@ function addManifestFields() {
   form.elements.plugin.placeholder = "For example, http://localhost:5173";
 }
 
-function showEntryPoint() {
+// Shows the chosen tenant's settings: those of the whole plug-in, and those of the chosen entry point.
+function showSettings() {
   const entry = entryPoint();
-  if (!entry) return;
-  renderFields("#widget-config", "cfg", entry.id, entry.config ?? []);
-  restoreInputs();
-  const view = form.elements.view;
-  view.querySelector("[value=config]").disabled = !entry.configUrl;
-  if (!entry.configUrl && view.value === "config") view.value = "widget";
+  renderFields("#tenant-config", "cfg", "tenant", manifest ? (manifest.config ?? []) : [PAIRING_FIELD]);
+  if (entry) renderFields("#widget-config", "cfg", entry.id, entry.config ?? []);
+  restoreInputs(tenantSettings().read());
+}
+
+// Offers the configuration view only if there may be one. Without a manifest, any page could be one.
+function offerViews() {
+  const hasConfigView = manifest ? entryPoint()?.configUrl : !isSample();
+  if (!hasConfigView) configOption.remove();
+  else if (!configOption.isConnected) form.elements.view.append(configOption);
+  entries.update({ view: value("view") });
 }
 
 function renderFields(selector, prefix, owner, definitions) {
@@ -86,7 +108,7 @@ function inputFor(field) {
   return Object.assign(input, { value: field.default ?? "", required: field.required === true, placeholder });
 }
 
-function restoreInputs() {
+function restoreInputs(entered) {
   for (const input of form.elements) {
     if (!Object.hasOwn(entered, input.name)) continue;
     // A stored choice may have been removed from the manifest since the user selected it.

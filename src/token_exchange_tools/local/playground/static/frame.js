@@ -4,8 +4,8 @@ const DOCUMENTED_SANDBOX = "allow-scripts allow-forms allow-popups allow-downloa
 const LOOPBACK_HOST = /^(localhost|.+\.localhost|127(\.\d+){3}|\[::1\])$/;
 const MAX_HEIGHT = 20_000;
 const INIT_WARNING_DELAY_MS = 3000;
-const frame = document.querySelector("iframe");
 const initWarning = document.querySelector("#init-warning");
+let frame = document.querySelector("iframe");
 let pluginOrigin;
 let initWarningTimer;
 
@@ -13,9 +13,14 @@ export function showInFrame(url, strict) {
   warnUnlessInitArrives(url.href, strict);
   url.searchParams.set("src", SRC);
   pluginOrigin = strict ? "null" : url.origin;
+  // Use a new frame. The old page would otherwise live on for a moment, and could get the new page's token.
+  const oldFrame = frame;
+  frame = oldFrame.cloneNode();
   frame.sandbox = strict ? DOCUMENTED_SANDBOX : `${DOCUMENTED_SANDBOX} allow-same-origin`;
   frame.style.height = "";
   frame.src = url;
+  frame.hidden = false;
+  oldFrame.replaceWith(frame);
   // Browsers pause rendering in an off-screen frame, so the plug-in would not report its height.
   frame.scrollIntoView({ block: "nearest" });
 }

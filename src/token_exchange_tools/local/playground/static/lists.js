@@ -25,6 +25,11 @@ function setTexts(item, texts) {
 
 const pretty = (value) => JSON.stringify(value, null, 2);
 
+export function describeFlaw(flaw) {
+  const option = [...document.querySelector("[name=flaw]").options].find(({ value }) => value === flaw);
+  return flaw === "none" ? "" : `The flaw "${option.text}" is on.`;
+}
+
 // Stores the configuration view's response to a save request, so that it is still listed after a
 // reload. The playground's server cannot store it, because the response never leaves the browser.
 export function recordSaveResponse(jti, response) {
@@ -48,7 +53,7 @@ function outcomeAtService(answers) {
 }
 
 export function showActivity(activity) {
-  for (const { number, token, invented, answers } of activity) {
+  for (const { number, token, flaw, invented, answers } of activity) {
     const { claims } = token;
     const item = itemFor(`${number} ${claims.jti}`, "#activity", "#entry");
     const outcome = claims.sub === "save" ? outcomeOfSave(claims) : outcomeAtService(answers);
@@ -57,6 +62,7 @@ export function showActivity(activity) {
       ".title": `${number}. ${claims.sub}`,
       ".tenant": `tenant ${claims["ctx.tenantId"] ?? claims.tenantId} on ${claims.iss}`,
       ".invented": invented.length ? `not sent by Haiilo: ${invented.join(", ")}` : "",
+      ".flaw": flaw === "none" ? "" : `flaw: ${flaw}`,
       ".verdict": verdict,
       ".token": pretty(token),
       ".response-heading": heading,

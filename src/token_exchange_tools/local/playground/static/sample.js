@@ -27,4 +27,7 @@ window.addEventListener("message", async ({ source, data }) => {
   );
 });
 document.querySelector("button").addEventListener("click", askForInitToken);
+new ResizeObserver(([{ contentRect }]) => {
+  parent.postMessage({ iss: src, sub: "setHeight", height: contentRect.height }, "*");
+}).observe(document.documentElement);
 askForInitToken();
