@@ -14,7 +14,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.local.stack.state import FOLDER, StateFolder
+
 EXAMPLE = Path(__file__).resolve().parent
+CLONE = EXAMPLE.parents[1]
 HOST = "127.0.0.1"
 PORT_FLAGS = {
     "--port": (3000, "the token exchange service"),
@@ -58,18 +62,19 @@ class RunningPart:
 
 def main() -> None:
     ports = read_ports()
+    cli_note = describe_cli()
     for number in STOP_SIGNALS:
         signal.signal(number, stop)
     print("Starting the local stack, the page and the API ...", flush=True)
     with ExitStack() as cleanup:
-        # Each run gets a new local stack, so a tenant that you uninstalled last time works again.
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="example-plugin-")))
-        parts = [local_stack(ports, folder), page_server(ports, folder), api(ports)]
+        parts = [local_stack(ports), page_server(ports, folder), api(ports)]
         running = [cleanup.enter_context(started(part, folder)) for part in parts]
         cleanup.callback(ignore_stop_signals)
         wait_until_ready(running)
         url = f"http://{HOST}:{ports.playground_port}/?plugin=http://{HOST}:{ports.page_port}"
-        print(f"\nOpen {url}\n\nThe logs are in {folder}.\nCtrl-C stops everything.", flush=True)
+        print(f"\nOpen {url}\n\n{cli_note}")
+        print(f"The logs are in {folder}.\nCtrl-C stops everything.", flush=True)
         while True:
             fail_if_one_has_ended(running)
             time.sleep(0.2)
@@ -100,12 +105,25 @@ def read_ports() -> argparse.Namespace:
     return ports
 
 
-def local_stack(ports: argparse.Namespace, folder: Path) -> Part:
+def describe_cli() -> str:
+    """Says which stack the CLI will find. Call this before the example's own stack starts."""
+    # The local stack itself reports a damaged state folder when it starts.
+    with suppress(ToolError):
+        if StateFolder(CLONE / FOLDER).running():
+            return (
+                "Another local stack is running in this clone. The CLI works on that stack, "
+                "and the example's stack will not save its tenants."
+            )
+    return "To see the tenants, run in another terminal: .venv/bin/token-exchange tenants list"
+
+
+def local_stack(ports: argparse.Namespace) -> Part:
+    """Runs `dev` in the clone's root, where it saves its tenants and where the CLI looks for it."""
     command = [sys.executable, "-m", "token_exchange_tools", "dev", "--json"]
     command += ["--port", str(ports.port), "--playground-port", str(ports.playground_port)]
     command += ["--manifest", str(EXAMPLE / "manifest.json"), "--set", "TOKEN_CLAIMS=ctx.userName"]
     command += ["--forward-events", f"http://bus:local@{HOST}:{ports.api_port}/events"]
-    return Part("local stack", command, folder, '"playground":')
+    return Part("local stack", command, CLONE, '"playground":')
 
 
 def page_server(ports: argparse.Namespace, folder: Path) -> Part:

@@ -1,5 +1,6 @@
 """Tests `make example` in a fresh copy of the repository, with the plug-in in Chromium."""
 
+import json
 import math
 import os
 import re
@@ -14,14 +15,18 @@ from playwright.sync_api import expect
 
 from tests.browser.terminal import Terminal, fresh_clone
 from tests.support.commands import run
+from token_exchange_tools.local.simulator.haiilo import TENANT_URL
 from token_exchange_tools.local.stack.emulator import free_port
+from token_exchange_tools.local.stack.state import FOLDER
 
 FLAGS = ("--port", "--playground-port", "--page-port", "--api-port")
 
 
 @pytest.fixture
 def clone(tmp_path_factory):
-    return fresh_clone(tmp_path_factory)
+    clone = fresh_clone(tmp_path_factory)
+    yield clone
+    shutil.rmtree(clone / FOLDER, ignore_errors=True)  # The next test gets no saved tenants.
 
 
 @pytest.fixture
@@ -64,13 +69,20 @@ def ready_and_then_stopped(terminal):
         assert [started[pid] for pid in started.keys() & processes().keys()] == []
 
 
+def cli_in(clone, folder, command):
+    script = f"'{clone}/.venv/bin/token-exchange' {command} --json 2>/dev/null"
+    with Terminal(script, clone / folder) as terminal:
+        assert terminal.wait() == 0
+        return json.loads(terminal.output)
+
+
 def open_the_url(terminal, page):
     [url] = re.findall(r"http://\S+", terminal.output)
     page.goto(url)
     return page.frame_locator("iframe")
 
 
-def test_the_printed_url_shows_a_working_plug_in_in_each_run(make_example, browser):
+def test_the_printed_url_shows_a_working_plug_in_in_each_run(make_example, clone, browser):
     with browser.new_context() as context:
         page = context.new_page()
         with ready_and_then_stopped(first := make_example()):
@@ -82,10 +94,8 @@ def test_the_printed_url_shows_a_working_plug_in_in_each_run(make_example, brows
             plugin.get_by_role("button", name="Add").click()
             expect(plugin.locator("li span")).to_have_text("Test User: Hello")
 
-            # Neither of these changes may break the second run.
-            page.get_by_role("button", name="Uninstall").click()
-            expect(page.locator("#status")).to_have_text("Uninstall: HTTP 201")
-            page.get_by_label("Tenant id").fill("never-installed")
+            paired = cli_in(clone, "examples", f"tenants pair {TENANT_URL}")
+            page.get_by_label("Pairing code").fill(paired["pairing_code"])
             first.press_ctrl_c()
             first.wait()
             assert "Traceback" not in first.output
@@ -93,6 +103,7 @@ def test_the_printed_url_shows_a_working_plug_in_in_each_run(make_example, brows
         with ready_and_then_stopped(second := make_example()):
             plugin = open_the_url(second, page)
             expect(plugin.locator("li span")).to_have_text("Test User: Hello")
+            expect(page.locator("#tenant-state")).to_have_text("Installed, paired")
             assert "Setting up" not in second.output
             second.process.terminate()
 
@@ -105,9 +116,24 @@ def test_no_test_or_lint_tools_are_installed(make_example, clone):
     assert programs & {"uvicorn", "mypy", "ruff", "pytest", "playwright"} == {"uvicorn"}
 
 
-def test_nothing_is_left_running_after_sigkill(make_example):
+def test_nothing_is_left_running_after_sigkill_and_the_tenants_are_saved(make_example, clone):
     with ready_and_then_stopped(terminal := make_example()):
+        cli_in(clone, ".", "tenants add kept https://kept.haiilo.app")
         os.killpg(terminal.process.pid, signal.SIGKILL)
+
+    with ready_and_then_stopped(terminal := make_example()):
+        assert "https://kept.haiilo.app" in str(cli_in(clone, ".", "tenants list"))
+        terminal.press_ctrl_c()
+
+
+def test_a_second_example_says_that_the_cli_works_on_the_first(make_example):
+    with ready_and_then_stopped(first := make_example()):
+        with ready_and_then_stopped(second := make_example(dict.fromkeys(FLAGS, 0))):
+            warned = ["Another local stack" in each.output for each in (first, second)]
+            second.press_ctrl_c()
+        first.press_ctrl_c()
+
+    assert warned == [False, True]
 
 
 @pytest.mark.parametrize(
