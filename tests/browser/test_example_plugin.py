@@ -76,6 +76,20 @@ def test_a_page_without_the_helper_can_call_the_api(playground, site):
     expect(playground.plugin_says).to_contain_text(greeting(playground))
 
 
+@pytest.mark.parametrize("width", [1280, 390])
+def test_the_hello_widget_is_not_cut_off_and_an_error_looks_like_one(playground, site, width):
+    playground.page.set_viewport_size({"width": width, "height": 800})
+    playground.load(f"{site.url}/hello.html")
+    expect(playground.plugin_says).to_contain_text(greeting(playground))
+    playground.expect_whole_page_to_show()
+
+    playground.page.route("**/hello", lambda route: route.fulfill(status=500, json={}))
+    call_again(playground)
+
+    expect(playground.plugin_says).to_contain_text("That did not work")
+    expect(playground.plugin_says).to_have_class("error")
+
+
 def test_the_api_allows_a_page_whose_origin_is_null(playground, site):
     playground.page.get_by_label("Documented sandbox").check()
 

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from queue import Queue
 
 import pytest
@@ -10,6 +11,7 @@ from playwright.sync_api import expect
 
 from tests.support.commands import ROOT, run
 from token_exchange_tools.common.web import fetch
+from token_exchange_tools.local.simulator.haiilo import TENANT_URL
 from token_exchange_tools.local.stack.bus import EventForwarder
 from token_exchange_tools.local.stack.emulator import free_port, wait_for_port
 from token_exchange_tools.local.token_factory import TokenFactory
@@ -86,6 +88,102 @@ def test_each_tenant_has_its_own_notes_in_the_documented_sandbox(notes, site):
     notes.become_a_new_tenant()
     notes.load(site.url)
     expect(notes.plugin_says).to_have_text("Notes: 0")
+
+
+@pytest.fixture
+def three_notes(notes, site):
+    notes.load(site.url)
+    for count, text in enumerate(("One", "Two", "Three"), 1):
+        add(notes, text, count)
+    notes.expect_whole_page_to_show()
+    return notes
+
+
+def expect_notes(playground, *texts):
+    expect(playground.plugin.locator("li span")).to_have_text([f"Test User: {t}" for t in texts])
+    expect(playground.plugin_says).to_have_text(f"Notes: {len(texts)}")
+
+
+def test_a_double_click_adds_one_note_and_deletes_one_note(three_notes):
+    notes = three_notes
+    notes.plugin.get_by_label("New note").fill("Four")
+    notes.plugin.get_by_role("button", name="Add").dblclick()
+    expect_notes(notes, "One", "Two", "Three", "Four")
+
+    # The second click comes so late that the next note's button is already under the pointer.
+    notes.plugin.get_by_role("button", name="Delete").first.click()
+    expect_notes(notes, "Two", "Three", "Four")
+    notes.page.mouse.down(click_count=2)
+    notes.page.mouse.up(click_count=2)
+
+    add(notes, "Five", 4)
+    expect_notes(notes, "Two", "Three", "Four", "Five")
+
+
+def test_a_double_tap_deletes_one_note(three_notes):
+    notes = three_notes
+    notes.page.clock.pause_at(time.time() + 1)
+
+    with notes.page.expect_request_finished(lambda request: request.method == "DELETE"):
+        notes.plugin.get_by_role("button", name="Delete").first.click()
+    notes.page.mouse.down()
+    notes.page.mouse.up()
+    notes.page.clock.resume()
+
+    add(notes, "Four", 3)
+    expect_notes(notes, "Two", "Three", "Four")
+
+
+def test_no_text_is_lost_during_a_slow_or_failed_save(three_notes):
+    notes, held = three_notes, []
+    field = notes.plugin.get_by_label("New note")
+    notes.page.route("**/notes", lambda route: held.append(route))
+
+    def type_while_saving(text):
+        with notes.page.expect_request("**/notes"):
+            field.press("Enter")
+        field.press_sequentially(text)
+        return held.pop()
+
+    field.fill("Four")
+    type_while_saving("Five").continue_()
+    expect_notes(notes, "One", "Two", "Three", "Four")
+    expect(field).to_have_value("Five")
+
+    type_while_saving("Six").abort()
+    expect(notes.plugin_says).to_have_class("error")
+    expect(field).to_have_value("Five Six")
+    notes.expect_whole_page_to_show()
+
+
+def test_deleting_a_note_that_is_already_gone_removes_its_row(three_notes, server, factory):
+    notes = three_notes
+    other_tab = factory.backend_token(notes.tenant_id, tenant_url=TENANT_URL, install=False)
+    server.call(other_tab, method="DELETE", path=f"/{server.call(other_tab).json()[0]['id']}")
+
+    notes.plugin.get_by_role("button", name="Delete").first.click()
+
+    expect_notes(notes, "Two", "Three")
+
+
+def test_an_offline_user_is_told_so_and_keeps_the_text(three_notes):
+    notes = three_notes
+    notes.page.context.set_offline(True)
+
+    notes.plugin.get_by_label("New note").fill("Four")
+    notes.plugin.get_by_role("button", name="Add").click()
+
+    expect(notes.plugin_says).to_contain_text("You are offline")
+    expect(notes.plugin.get_by_label("New note")).to_have_value("Four")
+
+
+def test_no_response_may_be_cached(server, factory):
+    token = factory.backend_token("cached")
+
+    responses = [server.call(token), server.call("a.b.c"), server.call(token, path="/no/route")]
+
+    outcomes = [(each.status, each.headers["cache-control"]) for each in responses]
+    assert outcomes == [(200, "no-store"), (401, "no-store"), (404, "no-store")]
 
 
 def test_only_its_author_or_the_apps_own_admin_deletes_a_note(server, factory):

@@ -1,12 +1,16 @@
-"""The back end of the example plug-in, "Team notes"."""
+"""The back end of the example plug-in, "Team notes".
+
+Send events to /events with a rule whose pattern is the stack's `EventPattern` output. A wider rule
+also matches your other plug-ins' uninstalls, which would delete the data of this plug-in's tenants.
+"""
 
 import os
 import secrets
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from typing import Annotated, Any
 
-from fastapi import Body, Depends, FastAPI, Header, HTTPException
+from fastapi import Body, Depends, FastAPI, Header, HTTPException, Request, Response
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.security import HTTPBasic, HTTPBasicCredentials
 from store import Store
@@ -28,6 +32,16 @@ api = FastAPI(lifespan=read_configuration)
 # Allow any origin, because a page in Haiilo's iframe may send `Origin: null`. Wrap the whole API:
 # with api.add_middleware, a 500 response would have no CORS headers.
 app = CORSMiddleware(api, allow_origins=["*"], allow_methods=["*"], allow_headers=["*"])
+
+
+@api.middleware("http")
+async def forbid_caching(
+    request: Request, call_next: Callable[[Request], Awaitable[Response]]
+) -> Response:
+    # A browser's cache ignores the token, so it could show one user's notes to the next user.
+    response = await call_next(request)
+    response.headers["Cache-Control"] = "no-store"
+    return response
 
 
 def signed_in(authorization: Annotated[str | None, Header()] = None) -> VerifiedToken:

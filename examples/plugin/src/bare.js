@@ -5,9 +5,11 @@ import axios from "axios";
 
 const { serviceUrl, apiUrl } = (await axios.get("config.json")).data;
 
-const { token } = await new PluginAdapter().init(false, undefined, false);
+const adapter = new PluginAdapter();
+const { token } = await adapter.init(false, undefined, false);
 const issued = await axios.post(`${serviceUrl}/auth/init`, { token });
 
 const headers = { Authorization: `Bearer ${issued.data.access_token}` };
 const response = await axios.get(apiUrl, { headers });
 document.querySelector("pre").textContent = JSON.stringify(response.data, null, 2);
+adapter.observeHeight();

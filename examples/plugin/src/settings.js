@@ -2,7 +2,7 @@
 // If yours does, check the user's permissions in the back end: any user can get the same token.
 import { PluginAdapter } from "@coyoapp/plugin-adapter";
 import { createTokenClient } from "haiilo-token-client";
-import { describeFailure } from "./failure.js";
+import { showFailure } from "./failure.js";
 
 const { serviceUrl } = await (await fetch("config.json")).json();
 const adapter = new PluginAdapter();
@@ -23,7 +23,6 @@ try {
   // `false` turns off the adapter's own token check, which can cover the page with an error banner.
   adapter.onSave(save, false);
 } catch (error) {
-  console.error(error);
-  statusLine.textContent = describeFailure(error);
+  showFailure(statusLine, error);
 }
 adapter.observeHeight(true);
