@@ -43,10 +43,28 @@ def write_file(file: str | Path, data: bytes) -> None:
             sys.stdout.buffer.writelines(data.splitlines(keepends=True))
             sys.stdout.buffer.flush()
         else:
-            _replace_whole(Path(file), data)
+            _replace_whole(file_to_write(file), data)
     except OSError as error:
         place = "to standard output" if file == STREAM else file
         raise ToolError(f"Cannot write {place}: {error.strerror}.") from None
+
+
+def file_to_write(file: str | Path) -> Path:
+    """Returns the file that `write_file` replaces. It can exist even if `file` cannot be opened.
+
+    For a symbolic link, this is the link's target. For nowhere/../a.csv, it is a.csv.
+    """
+    try:
+        target = Path(os.path.realpath(file))
+        for path in (Path(file), target):
+            with suppress(FileNotFoundError):
+                if not stat.S_ISREG(path.stat().st_mode):
+                    raise ToolError(
+                        f"Cannot write {file}: it is a folder or a device. Name a file."
+                    )
+    except OSError as error:
+        raise ToolError(f"Cannot write {file}: {error.strerror}.") from None
+    return target
 
 
 def _replace_whole(file: Path, data: bytes) -> None:
@@ -54,10 +72,6 @@ def _replace_whole(file: Path, data: bytes) -> None:
 
     The new file is readable only by its owner.
     """
-    with suppress(FileNotFoundError):
-        if not stat.S_ISREG(file.stat().st_mode):
-            raise ToolError(f"Cannot write {file}: it is a folder or a device. Name a file.")
-    file = file.resolve()  # For a symbolic link, replace its target instead of the link.
     descriptor, name = tempfile.mkstemp(dir=file.parent, prefix=f".{file.name}.")
     try:
         with os.fdopen(descriptor, "wb") as temporary:

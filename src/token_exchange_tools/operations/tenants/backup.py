@@ -5,7 +5,7 @@ from pathlib import Path
 
 from token_exchange.aws.table import Item
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.common.files import STREAM, name_of, read_file, write_file
+from token_exchange_tools.common.files import STREAM, file_to_write, name_of, read_file, write_file
 from token_exchange_tools.operations.stack.batches import Progress
 from token_exchange_tools.operations.stack.failures import AwsFailure
 from token_exchange_tools.operations.stack.operator import Operator
@@ -29,11 +29,10 @@ def export_tenants(operator: Operator, file: str | Path, progress: Progress) -> 
         backup = parse_backup(data)
     except ValueError as error:
         raise ToolError(f"Nothing was exported: the table {error}.") from None
+    _check_replaceable(file)  # Another program may have created the file during a long export.
     write_file(file, data)
     if len(data) > MAX_MEBIBYTES * 2**20:
-        raise ToolError(
-            f"The export was written, but `tenants import` reads at most {MAX_MEBIBYTES} MiB."
-        )
+        raise ToolError(f"The export was written, but an import reads at most {MAX_MEBIBYTES} MiB.")
     return backup
 
 
@@ -46,9 +45,9 @@ def read_backup(file: str | Path) -> Backup:
 
 def _check_replaceable(file: str | Path) -> None:
     """Raises if `file` exists and is neither empty nor an earlier export."""
-    if file == STREAM or not Path(file).is_file():
+    if file == STREAM or not (target := file_to_write(file)).exists():
         return
-    if not is_export_or_empty(read_file(file, MAX_MEBIBYTES)):
+    if not is_export_or_empty(read_file(target, MAX_MEBIBYTES)):
         raise ToolError(
             f"{file} exists and is not a complete export, so it was not overwritten. "
             "Choose another name, or delete that file first."
