@@ -1,7 +1,7 @@
 """Checks the service's public routes over HTTP. These checks need no AWS credentials."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,22 +23,21 @@ def parse_service_url(typed_url: str) -> str:
 
 
 def check_service(typed_url: str, origins: Sequence[str]) -> Iterator[Step]:
-    url = parse_service_url(typed_url)
+    url, origins = parse_service_url(typed_url), [*map(parse_page_origin, origins)]
     # API Gateway's JWT authorizer waits only a short time for the discovery documents and the JWKS.
     # Fetch them before anything else, so that the times we measure include any cold start.
     for name in ("openid-configuration", "oauth-authorization-server"):
         yield _timed(f"{url}/.well-known/{name}", partial(_discovery, name, url))
     yield _timed(_jwks_url(url), _jwks)
-    status = _fetch(f"{url}/health").status
-    yield _step("Health", status == 200, f"HTTP {status}. Is this the stack's Issuer output?")
-    for origin in map(parse_page_origin, origins):
-        yield _step(
-            f"CORS for {origin}",
-            _allows(url, origin),
-            "Pages on this origin cannot read the service's responses. "
-            + ("Clear PluginOrigins." if origin == "null" else "Add it to PluginOrigins."),
-        )
-    yield _other_pages(url)
+    health = _fetch(f"{url}/health")
+    if health.status != 200:
+        # The other checks would fail too, and their advice would blame settings that are correct.
+        yield Step("Health", False, f"{_cause_of(health)}\nCORS and sign-in were not checked.")
+        return
+    yield Step("Health", True)
+    for origin in origins:
+        yield _cors_step(f"CORS for {origin}", partial(_own_page, url, origin))
+    yield _cors_step("CORS for other pages", partial(_other_pages, url))
 
     own_key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
     claims = {"iss": UNTRUSTED_ORIGIN, "sub": "init"}
@@ -86,7 +85,7 @@ def _timed(url: str, judge: Callable[[WebResponse], Step]) -> Step:
 def _discovery(name: str, url: str, response: WebResponse) -> Step:
     metadata = _object(response)
     if response.status != 200:
-        return Step(name, False, f"HTTP {response.status}. Is this the stack's Issuer output?")
+        return Step(name, False, _cause_of(response))
     return _step(
         name,
         (metadata.get("issuer"), metadata.get("jwks_uri")) == (url, _jwks_url(url)),
@@ -97,23 +96,60 @@ def _discovery(name: str, url: str, response: WebResponse) -> Step:
 def _jwks(response: WebResponse) -> Step:
     keys = _keys_in(response)
     if not keys:
-        cause = _object(response).get("error_description", "")
-        return Step("JWKS", False, f"HTTP {response.status} with no usable key. {cause}")
+        return Step("JWKS", False, f"There is no usable key. {_cause_of(response)}")
     usable = all(key.key_id and key.algorithm_name == "RS256" for key in keys)
     return Step("JWKS", usable, ", ".join(f"{key.algorithm_name} {key.key_id}" for key in keys))
 
 
-def _other_pages(url: str) -> Step:
-    name = "CORS for other pages"
+def _cause_of(response: WebResponse) -> str:
+    """Explains a response that a working service would not give."""
+    if response.status >= 500 and (description := _object(response).get("error_description")):
+        return f"HTTP {response.status}. {description}"
+    if response.status >= 500:
+        return (
+            f"HTTP {response.status}. The Lambda function is down: it fails to start, times out or "
+            "is throttled. See its log, and docs/troubleshooting.md."
+        )
+    if response.status == 429:
+        return "HTTP 429. API Gateway is throttling requests. Wait, or raise RequestsPerSecond."
+    return f"HTTP {response.status}. Is this the stack's Issuer output?"
+
+
+class _ServiceIsDown(Exception):
+    """A response says nothing about CORS, because the request was throttled or failed."""
+
+
+def _cors_step(name: str, check: Callable[[], tuple[bool, str]]) -> Step:
+    try:
+        return Step(name, *check())
+    except _ServiceIsDown as error:
+        return Step(name, False, str(error))
+
+
+def _cors_headers(url: str, method: str, headers: dict[str, str]) -> Mapping[str, str]:
+    response = _fetch(url, method=method, headers=headers)
+    if response.status == 429 or response.status >= 500:
+        raise _ServiceIsDown(_cause_of(response))
+    return response.headers
+
+
+def _own_page(url: str, origin: str) -> tuple[bool, str]:
+    if _allows(url, origin):
+        return True, ""
+    advice = "Clear PluginOrigins." if origin == "null" else "Add it to PluginOrigins."
+    return False, f"Pages on this origin cannot read the service's responses. {advice}"
+
+
+def _other_pages(url: str) -> tuple[bool, str]:
     if _allows(url, "null"):
-        response = _fetch(f"{url}/health", headers={"Origin": "null"})
-        if response.headers.get("access-control-allow-origin") in ("null", "*"):
-            return Step(name, True, "Every origin is allowed, including Haiilo's sandboxed frame.")
+        headers = _cors_headers(f"{url}/health", "GET", {"Origin": "null"})
+        if headers.get("access-control-allow-origin") in ("null", "*"):
+            return True, "Every origin is allowed, including Haiilo's sandboxed frame."
     elif not _allows(url, UNTRUSTED_ORIGIN):
         advice = "If Haiilo's frame sends Origin: null, clear PluginOrigins."
-        return Step(name, True, f"Other origins are refused. {advice}")
+        return True, f"Other origins are refused. {advice}"
     advice = "Check whether a proxy changes the CORS headers."
-    return Step(name, False, f"Every origin is allowed except Origin: null. {advice}")
+    return False, f"Every origin is allowed except Origin: null. {advice}"
 
 
 def _allows(url: str, origin: str) -> bool:
@@ -122,7 +158,7 @@ def _allows(url: str, origin: str) -> bool:
         "Access-Control-Request-Method": "POST",
         "Access-Control-Request-Headers": "content-type",
     }
-    headers = _fetch(f"{url}/auth/init", method="OPTIONS", headers=preflight).headers
+    headers = _cors_headers(f"{url}/auth/init", "OPTIONS", preflight)
     allowed_headers = headers.get("access-control-allow-headers", "").lower()
     return headers.get("access-control-allow-origin") in (origin, "*") and (
         "content-type" in allowed_headers or allowed_headers == "*"

@@ -51,7 +51,10 @@ def check_stack(stack: Deployment, typed_url: str | None, origins: Sequence[str]
 def _self_check(stack: Deployment) -> Mapping[str, Any]:
     report = stack.invoke and stack.invoke(SELF_CHECK)
     if not isinstance(report, dict) or "steps" not in report:
-        raise ToolError("The deployed release has no self-check. Run `sam build && sam deploy`.")
+        raise ToolError(
+            "The deployed release has no self-check. Upgrade the stack: "
+            "docs/guides/upgrade.md has the steps for sam deploy."
+        )
     return report
 
 
@@ -59,4 +62,6 @@ def _verified_at(url: str, content: bytes, signature: bytes) -> Step:
     keys = [key for key in published_keys(url) if key.algorithm_name == ALGORITHM]
     ok = any(key.Algorithm.verify(content, key.key, signature) for key in keys)
     advice = f"{url} does not publish this function's key. It may point to another stack."
+    if not keys:
+        advice = f"{url} returned no key, so the signature could not be checked."
     return Step("The JWKS verifies the signature", ok, "" if ok else advice)

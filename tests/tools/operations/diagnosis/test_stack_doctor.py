@@ -6,8 +6,10 @@ import pytest
 
 from tests.support.commands import cli_json, run_cli
 from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.common.web import WebResponse
 from token_exchange_tools.local.stack.gateway import Gateway
 from token_exchange_tools.local.web_server import WebServer
+from token_exchange_tools.operations.diagnosis.doctor import check_service
 from token_exchange_tools.operations.diagnosis.refusals import group_refusals
 from token_exchange_tools.operations.diagnosis.stack_doctor import check_stack
 from token_exchange_tools.operations.stack.deployment import Deployment
@@ -81,3 +83,30 @@ def test_doctor_asks_for_a_stack_or_a_url(env):
     result = run_cli("doctor", env=env)
 
     assert (result.exit_code, "--stack" in result.stderr) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("status", "cause"),
+    [(500, "function is down"), (503, "function is down"), (429, "throttling"), (404, "Issuer")],
+)
+def test_no_setting_is_blamed_while_the_service_does_not_answer_properly(status, cause):
+    with WebServer(lambda _: WebResponse.of_json({"message": "From the gateway"}, status)) as down:
+        steps = list(check_service(down.url, ["https://plugin.example"]))
+
+    assert [(step.ok, cause in step.detail) for step in steps] == [(False, True)] * 4
+    assert "PluginOrigins" not in str(steps)
+
+
+def test_a_preflight_that_fails_is_not_blamed_on_plugin_origins(world):
+    gateway = Gateway(world.start().handler)
+    with WebServer(lambda r: WebResponse(500) if r.method == "OPTIONS" else gateway(r)) as server:
+        steps = [s for s in check_service(server.url, ["https://a.example"]) if "CORS" in s.name]
+
+    assert [(step.ok, "function is down" in step.detail) for step in steps] == [(False, True)] * 2
+
+
+def test_a_url_without_keys_is_not_called_another_stack(world):
+    with WebServer(lambda _: WebResponse(500)) as down:
+        found = verdicts(down.url, world.start().handler)
+
+    assert "returned no key" in found["The JWKS verifies the signature"]
