@@ -28,6 +28,9 @@ def inspect(deployment: Deployment, token: tuple[str, ...], as_json: bool) -> No
 
     The token goes through the service's own checks. The command writes nothing, so an init token
     can still be exchanged afterwards.
+
+    If the stack's settings name a file in src/config/, such as pinned keys, those checks need that
+    file too. Run the command in the top folder of the checkout from which the stack was deployed.
     """
     text = " ".join(token)  # The shell splits an unquoted `Bearer <token>` into two arguments.
     if text == STREAM:
