@@ -24,47 +24,78 @@ class AuditLog:
     """
 
     def __init__(self, deployment: Deployment, command: str) -> None:
-        self._deployment, self._command = deployment, command
-        self._lock = threading.Lock()
-        self._queue: list[tuple[float, dict[str, object]]] = []
+        self._deployment, self.command = deployment, command
+        self._entries: list[tuple[float, dict[str, object]]] = []
+        self._written = 0  # The number of entries, from the first one, that are in the log.
         self._caller: str | None = None
+        self._write_lock = threading.Lock()
+        self._is_writing_early = threading.Lock()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
-        if not self._queue:
-            return
+        cause = ""
         try:
-            if error_type is KeyboardInterrupt:
-                finish_within(_SECONDS_AFTER_CTRL_C, self._write)
-            else:
-                self._deployment.aws.retries.run(self._write)
-        except (ToolError, TimeoutError) as failure:
-            self._deployment.warn(f"What this command did is missing from the audit log. {failure}")
+            if error_type is not KeyboardInterrupt and not self.is_complete:
+                self._deployment.aws.retries.run("logs:PutLogEvents", self._write_the_rest)
+        except ToolError as failure:
+            cause = str(failure)
+        finally:
+            if not cause and not self.is_complete:  # Ctrl-C stopped the command or the retries.
+                cause = self._write_after_ctrl_c()
+            if not self.is_complete:
+                what = "Part of what" if self._written else "What"
+                self._deployment.warn(
+                    f"{what} this command did is missing from the audit log. {cause}".strip()
+                )
+
+    @property
+    def entries(self) -> list[dict[str, object]]:
+        return [audit_fields for _, audit_fields in self._entries]
+
+    @property
+    def is_complete(self) -> bool:
+        return self._written == len(self._entries)
 
     def record(self, **audit_fields: object) -> None:
-        with self._lock:
-            self._queue.append((self._deployment.aws.clock(), audit_fields))
-            is_full = len(self._queue) % _BATCH_SIZE == 0
-        if is_full:
-            with suppress(ToolError):  # If the write fails, the entries stay in the queue.
-                self._write()
-
-    def _write(self) -> None:
-        with self._lock:
-            # Look up the operator's AWS identity. If that fails, write the entries with "unknown"
-            # as their author, and try the lookup again at the next write.
+        self._entries.append((self._deployment.aws.clock(), audit_fields))
+        is_full = len(self._entries) - self._written >= _BATCH_SIZE
+        if is_full and self._is_writing_early.acquire(blocking=False):
+            # After a failure, the lock stays taken and the entries wait for the command's end.
+            # Otherwise, every batch would wait again for a log that is down.
             with suppress(ToolError):
-                self._caller = self._caller or self._deployment.log.caller()
-            while batch := self._queue[:_BATCH_SIZE]:
+                self._look_up_caller()
+                self._write(at_least=_BATCH_SIZE)
+                self._is_writing_early.release()
+
+    def _write_after_ctrl_c(self) -> str:
+        """Makes one short attempt to write the entries. Returns the cause if that fails."""
+        try:
+            finish_within(_SECONDS_AFTER_CTRL_C, self._write_the_rest)
+        except (ToolError, TimeoutError, KeyboardInterrupt) as failure:
+            return str(failure)
+        return ""
+
+    def _write_the_rest(self) -> None:
+        # If the operator's AWS identity cannot be looked up, the entries' author is "unknown".
+        with suppress(ToolError):
+            self._look_up_caller()
+        self._write(at_least=1)
+
+    def _look_up_caller(self) -> None:
+        self._caller = self._caller or self._deployment.log.caller()
+
+    def _write(self, at_least: int) -> None:
+        with self._write_lock:
+            while len(batch := self._entries[self._written :][:_BATCH_SIZE]) >= at_least:
                 self._deployment.log.append(
                     [(at, self._line(at, audit_fields)) for at, audit_fields in batch]
                 )
-                del self._queue[: len(batch)]
+                self._written += len(batch)
 
     def _line(self, at: float, audit_fields: dict[str, object]) -> str:
-        line = {"message": AUDIT_MESSAGE, "command": self._command, "by": self._caller or "unknown"}
+        line = {"message": AUDIT_MESSAGE, "command": self.command, "by": self._caller or "unknown"}
         line |= {"version": __version__, "timestamp": datetime.fromtimestamp(at, UTC).isoformat()}
         return json.dumps(
             line | {k: value for k, value in audit_fields.items() if value is not None}

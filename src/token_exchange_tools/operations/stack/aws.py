@@ -16,7 +16,11 @@ from token_exchange.aws.calls import (
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.changes import track_writes
 from token_exchange_tools.operations.stack.clock import AwsClock
-from token_exchange_tools.operations.stack.failures import credentials_problem, explained
+from token_exchange_tools.operations.stack.failures import (
+    credentials_problem,
+    explained,
+    is_throttled_transaction,
+)
 from token_exchange_tools.operations.stack.retries import Retries
 
 # The time-outs are long enough for a slow VPN. botocore's own retries are off, because the
@@ -38,23 +42,34 @@ class Aws:
         self.retries = Retries(notify)
 
     def call(self, service: str, operation: str, **parameters: Any) -> dict[str, Any]:
-        """Calls AWS with retries, and returns the response. Raises AwsFailure or ConditionFailed.
-
-        The call and its retries run in the caller's thread, so that Ctrl-C interrupts them.
-        """
-        return self.retries.run(partial(self.call_once, service, operation, **parameters))
+        """Calls AWS with retries, and returns its answer. Raises AwsFailure or ConditionFailed."""
+        call = partial(self.call_once, service, operation, **parameters)
+        return self.retries.run(_action_of(service, operation), call)
 
     def call_once(self, service: str, operation: str, **parameters: Any) -> dict[str, Any]:
         client = self.client(service)
         try:
             response = dict(getattr(client, operation)(**parameters))
         except Exception as error:  # noqa: BLE001 - a garbled response can raise anything
-            if isinstance(error, ClientError) and is_retryable_write_error(error):
+            if _is_conflict(error):
                 raise ConditionFailed from None
-            action = f"{service}:{operation.title().replace('_', '')}"
-            raise explained(error, action, parameters) from None
+            raise explained(error, _action_of(service, operation), parameters) from None
         self.clock.set_by(response["ResponseMetadata"]["HTTPHeaders"].get("date", ""))
         return response
+
+
+def _action_of(service: str, operation: str) -> str:
+    return f"{service}:{operation.title().replace('_', '')}"
+
+
+def _is_conflict(error: Exception) -> bool:
+    # The function treats a throttled transaction as a conflict, which is retried for a few seconds.
+    # The CLI can wait longer, so it treats that transaction like any other throttled call.
+    return (
+        isinstance(error, ClientError)
+        and is_retryable_write_error(error)
+        and not is_throttled_transaction(error)
+    )
 
 
 def _instrumented_client(make_client: Callable[[str, Config], Any], service: str) -> Any:

@@ -1,7 +1,8 @@
 """Connects the Lambda function's code to AWS when the CLI runs that code."""
 
+import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from token_exchange.aws.table import Table, Write
@@ -39,15 +40,18 @@ class _CliService:
 class _EventBridge:
     aws: Aws
     warn: Callable[[str], None]
+    # The first thread that fails takes this lock for good, so that there is only one warning.
+    _first_failure: threading.Lock = field(default_factory=threading.Lock)
 
     def call(self, operation: str, **parameters: Any) -> dict[str, Any]:
         try:
             return self.aws.call("events", operation, **parameters)
         except AwsFailure as failure:
-            self.warn(
-                "The change was saved, but its events were not sent to EventBridge. They stay in "
-                f"the table, and the function sends them on its next scheduled run. {failure}"
-            )
+            if self._first_failure.acquire(blocking=False):
+                self.warn(
+                    "Events were not sent to EventBridge. They stay in the table, and the function "
+                    f"sends them on its next scheduled run. {failure}"
+                )
             # Our caller, the Outbox class, catches Outage and keeps the events for a later attempt.
             # The command itself therefore still succeeds.
             raise Outage(Reason.STORAGE_UNAVAILABLE, str(failure)) from None

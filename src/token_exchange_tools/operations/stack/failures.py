@@ -30,6 +30,8 @@ _THROTTLED = (
     "ThrottlingException",
     "TooManyRequestsException",
 )
+# DynamoDB gives these reasons when it cancels a transaction because of throttling.
+_THROTTLED_ITEM = ("ProvisionedThroughputExceeded", "ThrottlingError")
 _NETWORK_ERRORS = (
     exceptions.ConnectionError,
     exceptions.HTTPClientError,
@@ -73,12 +75,25 @@ def explained(error: Exception, action: str, parameters: Mapping[str, Any]) -> A
         # The SDK failed while assuming the AWS profile's role, before it made our call. So name the
         # STS call in the message.
         action, parameters = f"sts:{error.operation_name}", {}
+    is_throttled = code in _THROTTLED or is_throttled_transaction(error)
+    cause = (
+        f"{action} was throttled." if is_throttled else _cause_of(code, message, action, parameters)
+    )
     status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
     return AwsFailure(
-        f"{_cause_of(code, message, action, parameters)}\nAWS says: {code}: {message}",
+        f"{cause}\nAWS says: {code}: {message}",
         code,
-        is_temporary=code in _THROTTLED or status == 429 or status >= 500,
+        is_temporary=is_throttled or status == 429 or status >= 500,
     )
+
+
+def is_throttled_transaction(error: exceptions.ClientError) -> bool:
+    reasons = error.response.get("CancellationReasons", ())
+    return any(reason.get("Code") in _THROTTLED_ITEM for reason in reasons)
+
+
+def no_answer_from(service: str, is_temporary: bool = False) -> AwsFailure:
+    return AwsFailure(f"AWS ({service}) did not answer in time.", is_temporary=is_temporary)
 
 
 def credentials_problem(error: Exception) -> str | None:

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from token_exchange.core.deadline import finish_within
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.aws import Aws
-from token_exchange_tools.operations.stack.failures import AwsFailure
+from token_exchange_tools.operations.stack.failures import AwsFailure, no_answer_from
 
 _UNKNOWN = "The settings do not say where the log is. Name the stack with --stack."
 _AUDIT_STREAM = "decisions"
@@ -31,6 +31,9 @@ class Log(Protocol):
     def request_lines(self, request_id: str, start_time: float) -> Iterator[str]: ...
 
     def audit_lines(self) -> Iterator[str]: ...
+
+    def admin_api_lines(self, start_time: float, end_time: float) -> Iterator[str]:
+        """Returns the audit entries that the function itself has logged in this period."""
 
     def caller(self) -> str:
         """Returns the identity that audit entries name as the author of a change."""
@@ -68,6 +71,10 @@ class CloudWatchLog:
             if failure.code != "ResourceNotFoundException" or "log group" in str(failure):
                 raise
 
+    def admin_api_lines(self, start_time: float, end_time: float) -> Iterator[str]:
+        period = {"startTime": int(start_time * 1000), "endTime": int(end_time * 1000)}
+        return self._search(filterPattern='{ $.message = "decision" }', **period)
+
     def caller(self) -> str:
         return str(self._call_briefly("sts", "get_caller_identity")["Arn"])
 
@@ -103,7 +110,7 @@ class CloudWatchLog:
         try:
             return finish_within(_MAX_WAIT_SECONDS, call)
         except TimeoutError:
-            raise AwsFailure(f"AWS ({service}) did not answer in time.") from None
+            raise no_answer_from(service) from None
 
 
 class UnknownLog:
@@ -119,6 +126,9 @@ class UnknownLog:
         raise ToolError(_UNKNOWN)
 
     def audit_lines(self) -> Iterator[str]:
+        raise ToolError(_UNKNOWN)
+
+    def admin_api_lines(self, start_time: float, end_time: float) -> Iterator[str]:
         raise ToolError(_UNKNOWN)
 
     def caller(self) -> str:
