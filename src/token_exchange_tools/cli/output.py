@@ -10,6 +10,7 @@ from itertools import count
 
 import click
 
+from token_exchange_tools.cli.printed_commands import with_stack_options
 from token_exchange_tools.common.steps import Step
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
@@ -17,6 +18,8 @@ dry_run_option = click.option(
     "--dry-run", is_flag=True, help="Show what would change, but change nothing."
 )
 DRY_RUN_NOTE = "This is a dry run. Nothing was written or published."
+# These JSON fields hold messages for people. All other fields are data, and are never changed.
+_MESSAGE_FIELDS = ("description", "detail", "message", "next_step")
 
 
 def show(text: str, err: bool = False) -> None:
@@ -24,12 +27,24 @@ def show(text: str, err: bool = False) -> None:
 
 
 def printable(text: str) -> str:
-    """Replaces control characters, so that text from a token cannot control the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+    """Prepares a message for the terminal, and completes the commands that it suggests.
+
+    Control characters are replaced, so that text from a token cannot control the terminal.
+    """
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in with_stack_options(text))
 
 
 def show_json(value: object, err: bool = False) -> None:
-    click.echo(json.dumps(value, indent=2), err=err)
+    click.echo(json.dumps(_with_complete_commands(value), indent=2), err=err)
+
+
+def _with_complete_commands(value: object, field: str = "") -> object:
+    if isinstance(value, dict):
+        return {name: _with_complete_commands(each, name) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_with_complete_commands(each) for each in value]
+    is_message = field in _MESSAGE_FIELDS
+    return with_stack_options(value) if is_message and isinstance(value, str) else value
 
 
 def show_result(text: str, value: object, as_json: bool, err: bool = False) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from token_exchange_tools.cli.output import json_option, show
+from token_exchange_tools.cli.printed_commands import commands_for
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.audit_log import AuditLog
 from token_exchange_tools.operations.stack.deployment import Deployment
@@ -48,7 +49,8 @@ def with_deployment(command: Callable[..., None]) -> Callable[..., None]:
         if deployment is None and (region or profile):
             raise ToolError("--region and --profile need a stack. Name the stack with --stack.")
         deployment = deployment or _with_warnings(_local_deployment())
-        with AuditLog(deployment, _command_name()) as audit_log:
+        audit_log = AuditLog(deployment, _command_name())
+        with audit_log:
             command(deployment=replace(deployment, record=audit_log.record), **options)
 
     return run
@@ -57,6 +59,8 @@ def with_deployment(command: Callable[..., None]) -> Callable[..., None]:
 def find_deployment(
     stack: str | None, region: str | None, profile: str | None
 ) -> Deployment | None:
+    # Use the root context, which is still open when the main group turns an error into a message.
+    click.get_current_context().find_root().with_resource(commands_for(stack, region, profile))
     deployment = discover_deployment(stack, region, profile, _notify)
     return deployment and _with_warnings(deployment)
 

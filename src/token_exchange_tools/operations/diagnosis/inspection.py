@@ -10,6 +10,7 @@ from token_exchange.haiilo.messages import EventKind
 from token_exchange.tokens.claims import CLIENT_ID
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.steps import Step
+from token_exchange_tools.operations.diagnosis.descriptions import with_real_id
 from token_exchange_tools.operations.stack.deployment import FILE_SETTINGS, Deployment
 from token_exchange_tools.operations.stack.operator import Operator
 
@@ -88,7 +89,8 @@ def inspect_token(deployment: Deployment, token: str) -> Iterator[Step]:
         if refusal is None:
             yield Step(check.value, True, found.get(check, ""))
             continue
-        yield Step(check.value, False, f"{refusal.reason}\n{refusal.description}")
+        description = with_real_id(refusal.description, log_entry.tenant_id)
+        yield Step(check.value, False, f"{refusal.reason}\n{description}")
         if refusal is final:
             return
 

@@ -62,7 +62,7 @@ def test_without_a_session_the_cli_says_to_run_aws_login(list_tenants, tmp_path,
 
     result = list_tenants()
 
-    assert (result.exit_code, "Run `aws login`" in result.stderr) == (1, True)
+    assert (result.exit_code, "Run `aws login --profile laptop`" in result.stderr) == (1, True)
     assert "Run this again" not in result.stderr
 
 
