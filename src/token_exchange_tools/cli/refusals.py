@@ -1,5 +1,6 @@
 """Defines `token-exchange refusals`."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import datetime
 from typing import Any
@@ -8,15 +9,17 @@ import click
 
 from token_exchange.core.environment import SettingError
 from token_exchange.core.text import trim
-from token_exchange_tools.cli.output import iso_time, show_result
+from token_exchange_tools.cli.output import iso_time, show, show_json
 from token_exchange_tools.cli.stack_options import with_deployment
 from token_exchange_tools.operations.diagnosis.refusals import (
     DEFAULT_HOURS,
+    Entry,
     RefusalGroup,
     about_tenant,
     group_refusals,
     recent_requests,
     requests_with_id,
+    top_refusals,
 )
 from token_exchange_tools.operations.stack.deployment import Deployment
 from token_exchange_tools.operations.stack.operator import Operator
@@ -48,6 +51,7 @@ def refusals(
     as_json: bool,
 ) -> None:
     """Show which requests were refused, why, and what to do next."""
+    entries: Iterable[Entry]
     if request_id is None:
         entries = recent_requests(deployment, hours)
         nothing = f"No request was refused in the last {hours or DEFAULT_HOURS} hours."
@@ -63,12 +67,17 @@ def refusals(
             "signed, so also try without --tenant, or with more --hours."
         )
 
-    groups = group_refusals(entries, _operator_or_none(deployment))
-    texts = [_describe(group) for group in groups[:_MAX_GROUPS_SHOWN]]
-    if len(groups) > len(texts):
-        texts.append(f"There are {len(groups) - len(texts)} more groups. Use --json to see all.")
-    text = "\n\n".join(texts) or f"{nothing} For more help, see docs/troubleshooting.md."
-    show_result(text, {"refusals": list(map(_as_json, groups))}, as_json)
+    operator = _operator_or_none(deployment)
+    if as_json:
+        show_json({"refusals": list(map(_as_json, group_refusals(entries, operator)))})
+    else:
+        groups, total = top_refusals(entries, operator, _MAX_GROUPS_SHOWN)
+        texts = list(map(_describe, groups))
+        if total > len(groups):
+            texts.append(f"There are {total - len(groups)} more groups. Use --json to see all.")
+        show("\n\n".join(texts) or f"{nothing} For more help, see docs/troubleshooting.md.")
+    if failure := deployment.aws.retries.failure_of("dynamodb"):
+        deployment.warn(f"The table could not be read, so the advice may be outdated. {failure}")
 
 
 def _operator_or_none(deployment: Deployment) -> Operator | None:

@@ -1,13 +1,15 @@
 """Implements `refusals`: finds refused requests in the request log, and groups them by cause."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from token_exchange.core.errors import Reason, quoted
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.ids import normalize_id
+from token_exchange_tools.operations.diagnosis.descriptions import with_real_id
 from token_exchange_tools.operations.diagnosis.doctor import UNTRUSTED_ORIGIN
 from token_exchange_tools.operations.diagnosis.next_steps import next_step
 from token_exchange_tools.operations.stack.deployment import Deployment
@@ -16,6 +18,7 @@ from token_exchange_tools.operations.stack.operator import Operator
 
 DEFAULT_HOURS = 24
 _MAX_EXAMPLES = 5
+_SPARE_GROUPS = 1000  # With a limit, the surplus groups are dropped when there are this many.
 # Matches a pasted request id. The word "request" before the id is ignored, and so are quotes and
 # punctuation around the id.
 _PASTED_REQUEST_ID = re.compile(r"""["'`(\s]*(?:request\s+)?([\w+/=-]+)["'`).,\s]*""", re.ASCII)
@@ -30,16 +33,16 @@ class RefusalGroup:
     tenant_url: str | None
     tenant_id: str | None
     description: str
-    next_step: str
+    next_step: str = ""
     count: int = 0
     last_seen: str = ""
     claim_names: list[str] = field(default_factory=list)
     request_ids: list[str] = field(default_factory=list)
 
 
-def recent_requests(deployment: Deployment, hours: int | None) -> list[Entry]:
+def recent_requests(deployment: Deployment, hours: int | None) -> Iterator[Entry]:
     start_time = deployment.aws.clock() - (hours or DEFAULT_HOURS) * 3600
-    return [*entries_in(deployment.log.refusals_since(start_time), "attempt")]
+    return entries_in(deployment.log.refusals_since(start_time), "attempt")
 
 
 def requests_with_id(deployment: Deployment, pasted_id: str, hours: int | None) -> list[Entry]:
@@ -59,39 +62,66 @@ def requests_with_id(deployment: Deployment, pasted_id: str, hours: int | None) 
     return []
 
 
-def about_tenant(entries: Iterable[Entry], id_or_url: str) -> list[Entry]:
+def about_tenant(entries: Iterable[Entry], id_or_url: str) -> Iterator[Entry]:
     """Keeps the entries with this tenant URL or id. The tenant need not be in the table."""
-    return [
+    return (
         entry
         for entry in entries
         if id_or_url == entry.get("issuer")
         or ("tenant_id" in entry and normalize_id(id_or_url) == normalize_id(entry["tenant_id"]))
-    ]
+    )
 
 
 def group_refusals(
     entries: Iterable[Entry], operator: Operator | None = None
 ) -> list[RefusalGroup]:
-    """Groups the refused requests by tenant and cause.
+    """Groups the refused requests by tenant and cause, with the most important group first."""
+    return top_refusals(entries, operator, limit=None)[0]
 
-    Groups whose tokens had a valid signature come first. The remaining groups matter less, because
-    anyone can send a request without a valid signature.
+
+def top_refusals(
+    entries: Iterable[Entry], operator: Operator | None, limit: int | None
+) -> tuple[list[RefusalGroup], int]:
+    """Returns the `limit` most important groups, and the number of all groups.
+
+    Anyone can fill the log with different causes. Of the groups that are not returned, we therefore
+    keep only a count, and we do not read the table for them.
     """
-    groups: dict[tuple[Any, ...], RefusalGroup] = {}
+    counts: Counter[int] = Counter()
+    kept: dict[int, tuple[RefusalGroup, Entry]] = {}  # Each group, with its first log entry.
     for entry in entries:
         if not entry.get("reason") or _is_sent_by_doctor(entry):
             continue
         who = (entry["reason"], entry.get("route"), entry.get("issuer"), entry.get("tenant_id"))
-        description = entry.get("description", "")
-        key = (*who, re.sub(r"[0-9]+ seconds", "", description))
-        if key not in groups:
-            groups[key] = RefusalGroup(*who, description, next_step(operator, entry))
-        group = groups[key]
-        group.count += 1
+        description = with_real_id(entry.get("description", ""), entry.get("tenant_id"))
+        key = hash((*who, re.sub(r"[0-9]+ seconds", "", description)))
+        counts[key] += 1
+        group, _ = kept.setdefault(key, (RefusalGroup(*who, description), entry))
+        group.count = counts[key]
         group.last_seen = max(group.last_seen, entry.get("timestamp", ""))
         group.claim_names = entry.get("claim_names", [])
         group.request_ids = [*group.request_ids, entry.get("request_id", "")][-_MAX_EXAMPLES:]
-    return sorted(groups.values(), key=lambda g: (bool(g.claim_names), g.last_seen), reverse=True)
+        if limit is not None and len(kept) > limit + _SPARE_GROUPS:
+            kept = _most_important(kept, limit)
+    top = _most_important(kept, limit).values()
+    groups = [replace(group, next_step=next_step(operator, entry)) for group, entry in top]
+    return groups, len(counts)
+
+
+def _most_important(
+    groups: dict[int, tuple[RefusalGroup, Entry]], limit: int | None
+) -> dict[int, tuple[RefusalGroup, Entry]]:
+    """Sorts the groups, newest first, and keeps `limit` of them.
+
+    Groups whose tokens had a valid signature come before all others. The remaining groups matter
+    less, because anyone can send a request without a valid signature.
+    """
+
+    def importance(key: int) -> tuple[bool, str]:
+        group, _ = groups[key]
+        return bool(group.claim_names), group.last_seen
+
+    return {key: groups[key] for key in sorted(groups, key=importance, reverse=True)[:limit]}
 
 
 def _has_request_id(entry: Entry, request_id: str) -> bool:

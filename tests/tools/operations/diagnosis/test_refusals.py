@@ -1,8 +1,10 @@
+import json
 import re
 import shlex
 import time
+import tracemalloc
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import pytest
@@ -128,24 +130,24 @@ def test_refusals_can_be_limited_to_a_tenant_that_is_not_in_the_table(function, 
     ],
     ids=["renamed", "renamed and allowed", "not allowed", "not installed", "blocked"],
 )
-def test_following_the_advice_lets_the_tenant_sign_in(function, env, refusals, who):
+def test_following_the_advice_lets_the_tenant_sign_in(function, env, named_stack, refusals, who):
     if not who:
         cli_json("tenants", "block", TENANT_URL, env=env)
     assert function.exchange(**who).status == 403
     [group] = refusals()
 
-    assert "install again" not in follow(group["next_step"], env)
+    assert "install again" not in follow(group["next_step"], named_stack.env)
 
     assert function.exchange(**who).verdict == "200"
     [group] = refusals()
     assert group["next_step"].startswith("Nothing to do")
 
 
-def test_no_advice_reinstalls_a_tenant_that_has_uninstalled(function, env, refusals):
+def test_no_advice_reinstalls_a_tenant_that_has_uninstalled(function, named_stack, refusals):
     function.hook("uninstall", tenant_url=NEW_URL)
     [group] = refusals()
 
-    follow(group["next_step"], env)
+    follow(group["next_step"], named_stack.env)
 
     assert function.exchange(tenant_url=NEW_URL).verdict == "403 not_installed"
     steps = [group["next_step"] for group in refusals()]
@@ -169,16 +171,14 @@ def test_allow_names_the_step_after_a_refused_install(function, env, refusals, t
     assert function.exchange(**who).verdict == "200"
 
 
-def test_pair_is_advised_only_until_the_tenant_has_a_code(
-    world, function, named_stack, env, refusals
-):
+def test_pair_is_advised_only_until_the_tenant_has_a_code(world, function, named_stack, refusals):
     named_stack.variables["REQUIRE_PAIRING"] = "true"
     strict = world.start(REQUIRE_PAIRING="true")
     strict.exchange()
     function.log.write(strict.log.getvalue())
     [group] = refusals()
 
-    code = follow(group["next_step"], env).split()[0]
+    code = follow(group["next_step"], named_stack.env).split()[0]
     function.exchange()
 
     steps = [group["next_step"] for group in refusals()]
@@ -195,3 +195,40 @@ def test_refusals_needs_no_access_to_the_table(function, world, env, refusals):
     [group] = refusals()
 
     assert "has to paste" in group["next_step"]
+
+
+def many_entries(number):
+    """Yields a refusal for each of many tenants, and then a second one for the first tenant."""
+    for second, tenant in enumerate([*range(number), 0]):
+        yield {
+            "message": "attempt",
+            "reason": "not_installed",
+            "issuer": TENANT_URL,
+            "tenant_id": f"t{tenant}",
+            "description": f"{tenant} {'is not installed. ' * 50}",
+            "timestamp": datetime.fromtimestamp(second, UTC).isoformat(),
+            "request_id": str(second),
+        }
+
+
+@pytest.mark.parametrize(("flags", "shown"), [([], 20), (["--tenant", "t0"], 1)])
+def test_memory_and_table_reads_depend_on_what_is_shown(world, monkeypatch, flags, shown):
+    def run(entries):
+        log = SimpleNamespace(refusals_since=lambda _: map(json.dumps, many_entries(entries)))
+        stack = replace(world.deployment(), log=log)
+        monkeypatch.setattr(stack_options, "discover_deployment", lambda *_: stack)
+        stack.read_only().tenants.get("any")  # This creates the client, which takes memory too.
+        world.aws.calls.clear()
+        tracemalloc.start()
+        try:
+            return run_cli("refusals", *flags).stdout, tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    run_cli("refusals", "--help")  # This imports the command's modules.
+    printed, peak_bytes = run(10_000)
+
+    assert printed.startswith("2 x not_installed")
+    assert ("There are 9980 more groups" in printed) == (shown == 20)
+    assert (printed.count("x not_installed"), len(world.aws.calls)) == (shown, 2 * shown)
+    assert peak_bytes < 7_000_000  # The log has more than 10 MB.
