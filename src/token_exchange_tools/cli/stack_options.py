@@ -9,6 +9,7 @@ import click
 
 from token_exchange_tools.cli.output import json_option, show
 from token_exchange_tools.cli.printed_commands import commands_for
+from token_exchange_tools.cli.unfinished import reporting_unfinished_work
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.audit_log import AuditLog
 from token_exchange_tools.operations.stack.deployment import Deployment
@@ -50,7 +51,7 @@ def with_deployment(command: Callable[..., None]) -> Callable[..., None]:
             raise ToolError("--region and --profile need a stack. Name the stack with --stack.")
         deployment = deployment or _with_warnings(_local_deployment())
         audit_log = AuditLog(deployment, _command_name())
-        with audit_log:
+        with reporting_unfinished_work(audit_log):
             command(deployment=replace(deployment, record=audit_log.record), **options)
 
     return run

@@ -6,9 +6,7 @@ from functools import partial
 from typing import TypeVar
 
 from token_exchange.core.deadline import in_background
-from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.operations.stack.changes import Plan, apply_change
-from token_exchange_tools.operations.stack.failures import RUN_AGAIN_LATER, AwsFailure
+from token_exchange_tools.operations.stack.changes import Change, Plan
 from token_exchange_tools.operations.stack.operator import Operator
 
 T = TypeVar("T")
@@ -28,7 +26,7 @@ def in_batches(work: Callable[[T], R], values: Sequence[T]) -> Iterator[R]:
         try:
             wait(running)
         except KeyboardInterrupt:
-            # Give the running changes a second to finish, so that they appear in the audit log.
+            # Give the running changes a second to finish, so that their outcome is known.
             wait(running, timeout=1)
             raise
         yield from (each.result() for each in running)
@@ -42,15 +40,14 @@ def apply_each(
 ) -> dict[str, R]:
     """Applies a separate change for each value. Returns the results under the same keys."""
     results: dict[str, R] = {}
-    done = in_batches(
-        lambda each: apply_change(operator, partial(make_plan, each)), [*values.values()]
-    )
+    changes = [Change(operator, partial(make_plan, each)) for each in values.values()]
     try:
-        for name, result in zip(values, done, strict=True):
+        for name, result in zip(values, in_batches(Change.apply, changes), strict=True):
             results[name] = result
             progress()
-    except AwsFailure as failure:
-        if not results:
-            raise
-        raise ToolError(f"{failure}\nThe command stopped partway. {RUN_AGAIN_LATER}") from None
+    except KeyboardInterrupt:
+        # Ctrl-C interrupts only this thread. The others may still be waiting for their writes.
+        for change in changes:
+            change.abandon()
+        raise
     return results

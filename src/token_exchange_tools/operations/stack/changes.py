@@ -5,6 +5,7 @@ this module reads the table again to find out. If the outcome is still unknown, 
 operator.
 """
 
+import threading
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -23,9 +24,8 @@ T = TypeVar("T")
 _NEVER_SENT = (ConnectTimeoutError, EndpointConnectionError, ProxyConnectionError)
 _SUBJECT_FIELDS = ("tenant_id", "issuer", "key_url", "erasure")
 
-# One entry for each write request that this thread has sent for its current change. The entry is
-# False if DynamoDB certainly rejected the request, and True if it may have applied it.
-_sent_writes: ContextVar[list[bool]] = ContextVar("sent_writes")
+# The attempt at a change that this thread is making.
+_current_attempt: "ContextVar[_Attempt[Any] | None]" = ContextVar("attempt", default=None)
 
 
 @dataclass(frozen=True)
@@ -43,84 +43,107 @@ class Plan(Generic[T]):
         return bool(self.audit_fields) and self.audit_fields.items() <= earlier.audit_fields.items()
 
 
+@dataclass
+class _Attempt(Generic[T]):
+    plan: Plan[T]
+    has_ended: Callable[[], bool]
+    # One entry for each write request that was sent. The entry is False if DynamoDB certainly
+    # rejected the request, and True if it may have applied it.
+    sent_writes: list[bool] = field(default_factory=list)
+
+
 def apply_change(operator: Operator, make_plan: Callable[[], Plan[T]]) -> T:
     """Changes the table, and records the change in the audit log.
 
     `make_plan` reads the table and returns the change to make. If the write fails, for example
     because someone else changed the same item, `make_plan` is called again for a new attempt.
     """
-    uncertain: list[Plan[T]] = []
-    try:
-        final = _write_with_retries(make_plan, uncertain)
-    except BaseException as error:  # This includes Ctrl-C.
-        _record_in_doubt(operator, uncertain)
-        if uncertain and isinstance(error, ToolError | Refusal):
-            raise ToolError(
-                f"{error}\nThe change may or may not have been made. {RUN_AGAIN_LATER}"
-            ) from None
-        raise
-
-    unconfirmed = [plan for plan in uncertain if not final.confirms(plan)]
-    _record_in_doubt(operator, unconfirmed)
-    for plan in unconfirmed:
-        operator.warn(
-            f"A change to {_subject_of(plan)} may or may not have been made: AWS gave no clear "
-            "answer, and the same data changed at that time. Check it with 'tenants show'."
-        )
-    if not final.write:
-        # An earlier attempt may have timed out although DynamoDB applied it. If the table already
-        # has that attempt's result, report that attempt as the successful one.
-        final = next(filter(final.confirms, reversed(uncertain)), final)
-    if final.write:
-        operator.record(**final.audit_fields)
-    return final.result
+    return Change(operator, make_plan).apply()
 
 
-def _write_with_retries(make_plan: Callable[[], Plan[T]], uncertain: list[Plan[T]]) -> Plan[T]:
-    """Calls `make_plan` and runs the plan's write, until an attempt succeeds.
+class Change(Generic[T]):
+    """One run of `apply_change`. Another thread can abandon it after Ctrl-C."""
 
-    An attempt can fail without a clear answer, for example with a time-out. The plans of such
-    attempts are appended to `uncertain`.
-    """
-    has_tried_to_write = False
+    def __init__(self, operator: Operator, make_plan: Callable[[], Plan[T]]) -> None:
+        self._operator, self._make_plan = operator, make_plan
+        self._attempts: list[_Attempt[T]] = []
+        # The first thread to take this lock records the outcome. No write is sent after that.
+        self._ended = threading.Lock()
 
-    def attempt() -> Plan[T]:
-        nonlocal has_tried_to_write
-        plan, previous = make_plan(), _sent_writes.set([])
-        has_tried_to_write |= plan.write is not None
+    def apply(self) -> T:
         try:
-            if plan.write:
-                plan.write()
-        except BaseException:
-            if any(_sent_writes.get()):
-                uncertain.append(plan)
+            final = self._write_with_retries()
+        except BaseException as error:  # This includes Ctrl-C.
+            self.abandon()
+            if _maybe_applied(self._attempts) and isinstance(error, ToolError | Refusal):
+                raise ToolError(
+                    f"{error}\nThe change may or may not have been made. {RUN_AGAIN_LATER}"
+                ) from None
             raise
+        if not self._ended.acquire(blocking=False):
+            return final.result  # The change was abandoned, so it is already recorded as in doubt.
+
+        uncertain = _maybe_applied(self._attempts[:-1])
+        self._attempts.clear()  # A large import would otherwise keep every plan in memory.
+        unconfirmed = [plan for plan in uncertain if not final.confirms(plan)]
+        self._record_in_doubt(unconfirmed)
+        for plan in unconfirmed:
+            self._operator.warn(
+                f"A change to {subject_of(plan.audit_fields)} may or may not have been made: AWS "
+                "gave no clear answer, and the same data changed at that time. Check it with "
+                "'tenants show'."
+            )
+        if not final.write:
+            # An earlier attempt may have timed out although DynamoDB applied it. If the table
+            # already has that attempt's result, report that attempt as the successful one.
+            final = next(filter(final.confirms, reversed(uncertain)), final)
+        if final.write:
+            self._operator.record(**final.audit_fields)
+        return final.result
+
+    def abandon(self) -> None:
+        """Prevents further writes, and records the writes that may have been applied."""
+        if self._ended.acquire(blocking=False):
+            self._record_in_doubt(_maybe_applied(self._attempts))
+
+    def _write_with_retries(self) -> Plan[T]:
+        try:
+            return retry_on_conflict(self._attempt)
+        except AwsFailure:
+            if not any(attempt.plan.write for attempt in self._attempts):
+                raise
+            # DynamoDB may have applied the write despite the failure. Try once more: the new
+            # attempt reads the table again, and writes only if the change is still needed.
+            return retry_on_conflict(self._attempt)
+
+    def _attempt(self) -> Plan[T]:
+        attempt = _Attempt(self._make_plan(), self._ended.locked)
+        self._attempts.append(attempt)
+        previous = _current_attempt.set(attempt)
+        try:
+            if attempt.plan.write:
+                attempt.plan.write()
         finally:
-            _sent_writes.reset(previous)
-        return plan
+            _current_attempt.reset(previous)
+        return attempt.plan
 
-    try:
-        return retry_on_conflict(attempt)
-    except AwsFailure:
-        if not has_tried_to_write:
-            raise
-        # DynamoDB may have applied the write despite the failure. Try once more: the new attempt
-        # reads the table again, and writes only if the change is still needed.
-        return retry_on_conflict(attempt)
+    def _record_in_doubt(self, plans: list[Plan[T]]) -> None:
+        for audit_fields in dict.fromkeys(tuple(plan.audit_fields.items()) for plan in plans):
+            self._operator.record(**dict(audit_fields), in_doubt=True)
 
 
-def _record_in_doubt(operator: Operator, plans: list[Plan[T]]) -> None:
-    for audit_fields in dict.fromkeys(tuple(plan.audit_fields.items()) for plan in plans):
-        operator.record(**dict(audit_fields), in_doubt=True)
+def _maybe_applied(attempts: list[_Attempt[T]]) -> list[Plan[T]]:
+    return [attempt.plan for attempt in attempts if any(attempt.sent_writes)]
 
 
-def _subject_of(plan: Plan[T]) -> str:
-    names = (plan.audit_fields.get(name) for name in _SUBJECT_FIELDS)
+def subject_of(audit_fields: Mapping[str, object]) -> str:
+    """Names the tenant, URL or key that an audit entry is about."""
+    names = (audit_fields.get(name) for name in _SUBJECT_FIELDS)
     return " at ".join(str(name) for name in names if name)
 
 
 def track_writes(client: Any) -> None:
-    """Registers boto3 event handlers that keep `_sent_writes` up to date."""
+    """Registers boto3 event handlers that keep the current attempt's `sent_writes` up to date."""
     for operation in ("PutItem", "DeleteItem", "TransactWriteItems"):
         for event, handler in (("before-send", _note_sent), ("response-received", _note_response)):
             name = f"{event}.dynamodb.{operation}"
@@ -128,10 +151,15 @@ def track_writes(client: Any) -> None:
 
 
 def _note_sent(**_: Any) -> None:
-    _sent_writes.get([]).append(True)
+    if attempt := _current_attempt.get():
+        # Append before the check. `abandon` then either sees this write or prevents it.
+        attempt.sent_writes.append(True)
+        if attempt.has_ended():
+            raise ToolError("The change was abandoned.")
 
 
 def _note_response(exception: Exception | None, response_dict: Any, **_: Any) -> None:
     is_rejected = response_dict and 400 <= response_dict["status_code"] < 500
-    if (sent := _sent_writes.get([])) and (is_rejected or isinstance(exception, _NEVER_SENT)):
-        sent[-1] = False
+    attempt = _current_attempt.get()
+    if attempt and attempt.sent_writes and (is_rejected or isinstance(exception, _NEVER_SENT)):
+        attempt.sent_writes[-1] = False
