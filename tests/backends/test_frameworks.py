@@ -98,6 +98,14 @@ def test_a_preflight_passes_and_each_response_has_cors_headers(name, start, back
             assert verdict(api.post(bad_token, origin)) == (401, "*")
 
 
+@pytest.mark.parametrize("name", FRAMEWORKS)
+def test_no_response_may_be_cached(name, start, backend_token):
+    api = start(name)
+
+    for token in (backend_token(), "a.b.c"):
+        assert "no-store" in listed(api.post(token), "cache-control")
+
+
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_a_bug_in_a_route_gives_500_with_cors_headers(name, start, backend_token):
     assert verdict(start(name, with_a_bug=True).post(backend_token())) == (500, "*")

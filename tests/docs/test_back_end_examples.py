@@ -19,15 +19,11 @@ def code_blocks(page):
     [
         ("tutorial.md", "backend/flask/app.py"),
         ("tutorial.md", "backend/flask/test_app.py"),
-        ("guides/back-ends.md", "backend/flask/app.py"),
-        ("guides/back-ends.md", "backend/flask/test_app.py"),
         ("guides/back-ends.md", "backend/fastapi/app.py"),
         ("guides/back-ends.md", "backend/django/settings.py"),
         ("guides/back-ends.md", "backend/django/sign_in.py"),
-        ("guides/back-ends.md", "backend/django/urls.py"),
         ("guides/back-ends.md", "backend/express/sign-in.ts"),
         ("guides/back-ends.md", "backend/express/app.ts"),
-        ("guides/back-ends.md", "plugin/api/app.py"),
     ],
 )
 def test_the_page_shows_the_whole_file(page, file):

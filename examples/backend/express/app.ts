@@ -9,6 +9,11 @@ export function makeApp(issuer: string, audience: string, jwksUrl?: string) {
 
   // Allow any origin, because a page in Haiilo's iframe may send `Origin: null`.
   app.use(cors({ maxAge: 7200 }));
+  app.use((_request, response, next) => {
+    // Without this header, a shared browser could show one user's response to the next user.
+    response.set("Cache-Control", "no-store");
+    next();
+  });
   app.use(requireSignIn(issuer, audience, jwksUrl));
 
   app.post("/visits", (request, response) => {

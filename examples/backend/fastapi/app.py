@@ -22,6 +22,13 @@ def create_app(config=os.environ):
         except Refusal as refusal:
             raise HTTPException(refusal.status, refusal.description) from None
 
+    @app.middleware("http")
+    async def forbid_caching(request, call_next):
+        response = await call_next(request)
+        # Without this header, a shared browser could show one user's response to the next user.
+        response.headers["Cache-Control"] = "no-store"
+        return response
+
     @app.post("/visits")
     async def count_visit(caller: Annotated[VerifiedToken, Depends(signed_in)]):
         visits[caller.tenant_id] += 1

@@ -26,6 +26,12 @@ def create_app(config=os.environ):
         except Refusal as refusal:
             return {"detail": refusal.description}, refusal.status
 
+    @app.after_request
+    def forbid_caching(response):
+        # Without this header, a shared browser could show one user's response to the next user.
+        response.headers["Cache-Control"] = "no-store"
+        return response
+
     @app.post("/visits")
     def count_visit():
         visits[g.caller.tenant_id] += 1
