@@ -14,10 +14,10 @@ from tests.support.patience import real_time_limits
 from tests.support.relay import ForgetfulRelay
 from tests.support.world import SCHEDULE, Instance
 from token_exchange.aws import connections
-from token_exchange.aws.calls import CALL_SECONDS, CLIENT_CONFIG
+from token_exchange.aws.calls import CALL_SECONDS, client_config
 from token_exchange.core.deadline import in_background
 from token_exchange_tools.local.simulator.key_host import server_tls
-from token_exchange_tools.local.stack.emulator import Emulator, function_config
+from token_exchange_tools.local.stack.emulator import Emulator
 
 
 @pytest.fixture
@@ -25,7 +25,6 @@ def start_at(world, monkeypatch):
     world.start_installed().exchange()
 
     def start_at(url):
-        monkeypatch.setattr(connections, "CLIENT_CONFIG", function_config())
         for name in [name for name in os.environ if name.startswith("AWS_")]:
             monkeypatch.delenv(name)
         trust = {"AWS_CA_BUNDLE": world.settings["JKU_CA_BUNDLE"], "NO_PROXY": "*"}
@@ -63,7 +62,10 @@ def fill_the_pools(function, aws, size=3):
 
 
 def test_the_time_limit_of_a_call_leaves_time_for_a_retry():
-    assert CLIENT_CONFIG.connect_timeout + 2 * CLIENT_CONFIG.read_timeout <= CALL_SECONDS
+    with real_time_limits():
+        config = client_config()
+
+    assert config.connect_timeout + 2 * config.read_timeout <= CALL_SECONDS
 
 
 @pytest.mark.parametrize("how", ["closed", "reset", "silent"])

@@ -62,7 +62,7 @@ def serving(*arguments, **options):
             yield printed
         finally:
             process.send_signal(signal.SIGTERM)
-            printed += process.communicate(timeout=60)[0].splitlines()
+            printed += process.communicate(timeout=300)[0].splitlines()
 
 
 def as_variables(env):

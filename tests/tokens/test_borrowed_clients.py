@@ -7,7 +7,7 @@ from functools import cache
 import pytest
 
 from tests.support.commands import run
-from tests.support.patience import real_time_limits
+from tests.support.patience import PATIENT_PROGRAM, real_time_limits
 from token_exchange.backend import Outage, read_api_credentials
 from token_exchange_tools.common.web import WebResponse
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID
@@ -70,7 +70,8 @@ def test_it_works_after_the_main_thread_has_ended_and_sets_up_no_session(world, 
 
         {start}
     """
+    source = PATIENT_PROGRAM + textwrap.dedent(program)
 
-    output = run(sys.executable, "-c", textwrap.dedent(program), env=world.process_environment())
+    output = run(sys.executable, "-c", source, env=world.process_environment())
 
     assert output.split() == ["ours", "None"]

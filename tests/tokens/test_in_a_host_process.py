@@ -12,6 +12,7 @@ import time
 import pytest
 
 from tests.support.commands import run
+from tests.support.patience import PATIENT_PROGRAM
 from tests.tokens.test_verifier import Served
 from token_exchange.aws.calls import PermanentAwsError
 from token_exchange.backend import Outage, Reason, Refusal
@@ -26,7 +27,7 @@ def served(world):
         yield server
 
 
-def host_prints(served, program):
+def host_prints(served, program, first_line=PATIENT_PROGRAM):
     """Runs `program` in a new process, and returns the words that it prints.
 
     The program can use `verifier`, a valid `header`, and `report()`, which verifies the header.
@@ -42,7 +43,7 @@ def host_prints(served, program):
             except Refusal as refusal:
                 print(refusal.status, flush=True)
     """
-    source = textwrap.dedent(start) + textwrap.dedent(program)
+    source = first_line + textwrap.dedent(start) + textwrap.dedent(program)
     return run(sys.executable, "-c", source, input=served.header(), timeout=300).split()
 
 
@@ -79,7 +80,7 @@ def test_a_response_that_never_ends_holds_up_neither_a_request_nor_the_exit(serv
 
     served.response = dripping
 
-    assert host_prints(served, "report()") == ["503"]
+    assert host_prints(served, "report()", first_line="") == ["503"]
 
 
 def test_the_verifier_works_in_a_process_that_was_forked_during_a_fetch(served):
@@ -98,8 +99,6 @@ def test_the_verifier_works_in_a_process_that_was_forked_during_a_fetch(served):
     served.response = response
     program = f"""
         import http.client, signal
-        from token_exchange.backend import download
-        download.FETCH_SECONDS = 120
         threading.Thread(target=report).start()
         connection = http.client.HTTPConnection("127.0.0.1", {served.port})
         connection.request("GET", "/wait-for-the-fetch")
@@ -131,8 +130,9 @@ def test_the_cache_runs_on_real_time_even_if_it_is_first_imported_under_freezegu
                 print(verifier.verify(header).user_id)
         print(verifier.verify(header).user_id)
     """
+    source = PATIENT_PROGRAM + textwrap.dedent(program)
 
-    output = run(sys.executable, "-c", textwrap.dedent(program), input=served.header())
+    output = run(sys.executable, "-c", source, input=served.header())
 
     assert output.split() == [USER_ID, USER_ID]
 
@@ -196,7 +196,8 @@ def test_the_verifier_needs_only_pyjwt_and_cryptography(served):
         from token_exchange.backend import *
         print(TokenVerifier("{served.url}", "plugin-backend").verify(input()).user_id)
     """
+    source = PATIENT_PROGRAM + textwrap.dedent(program)
 
-    output = run(sys.executable, "-c", textwrap.dedent(program), input=served.header())
+    output = run(sys.executable, "-c", source, input=served.header())
 
     assert output.split() == [USER_ID]

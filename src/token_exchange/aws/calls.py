@@ -11,7 +11,12 @@ from typing import Any, Protocol, TypeVar
 from botocore.config import Config
 from botocore.exceptions import ClientError
 
-from token_exchange.core.deadline import finish_within, raise_if_past_deadline, time_limit
+from token_exchange.core.deadline import (
+    finish_within,
+    raise_if_past_deadline,
+    stretched,
+    time_limit,
+)
 from token_exchange.core.errors import Outage, Reason
 
 T = TypeVar("T")
@@ -20,12 +25,6 @@ T = TypeVar("T")
 # times out.
 CALL_SECONDS = 4
 _BEST_EFFORT_SECONDS = 1.5
-CLIENT_CONFIG = Config(
-    connect_timeout=1,
-    read_timeout=1.5,
-    parameter_validation=False,  # AWS validates the parameters anyway.
-    retries={"mode": "standard", "total_max_attempts": 2},
-)
 
 # A function that returns the boto3 client for a service name, such as "kms".
 Clients = Callable[[str], Any]
@@ -51,6 +50,15 @@ _RETRYABLE_WRITE_ERRORS = {
     "TransactionConflictException",
     "TransactionInProgressException",
 }
+
+
+def client_config() -> Config:
+    return Config(
+        connect_timeout=stretched(1),
+        read_timeout=stretched(1.5),
+        parameter_validation=False,  # AWS validates the parameters anyway.
+        retries={"mode": "standard", "total_max_attempts": 2},
+    )
 
 
 class PermanentAwsError(Outage):

@@ -18,7 +18,7 @@ import botocore.session
 from botocore.httpsession import URLLib3Session, create_urllib3_context, get_cert_path
 from botocore.utils import get_environ_proxies
 
-from token_exchange.aws.calls import CLIENT_CONFIG, Clients
+from token_exchange.aws.calls import Clients, client_config
 from token_exchange.core.deadline import in_background
 
 # Idle connections can die silently, so we close all pooled connections after this much idle time.
@@ -40,7 +40,7 @@ def function_clients(clock: Callable[[], float] = time.time) -> Clients:
 
     @cache
     def client(service: str) -> Any:
-        new_client = session.client(service, config=CLIENT_CONFIG)
+        new_client = session.client(service, config=client_config())
         pool = _Pool(tls, get_environ_proxies(new_client.meta.endpoint_url), clock)
         new_client.meta.events.register_last("before-send", pool.send)
         return new_client
@@ -65,9 +65,10 @@ class _Pool(URLLib3Session):  # type: ignore[misc]
         self._tls = tls
         self._clock = clock
         self._last_used = clock()
+        config = client_config()
         super().__init__(
             proxies=proxies,
-            timeout=(CLIENT_CONFIG.connect_timeout, CLIENT_CONFIG.read_timeout),
+            timeout=(config.connect_timeout, config.read_timeout),
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],  # As in botocore.
         )
 

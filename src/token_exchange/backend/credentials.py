@@ -29,12 +29,12 @@ def _default_client(service: str) -> Any:
 def _cached_client(service: str, process_id: int) -> Any:
     import boto3
 
-    from token_exchange.aws.calls import CLIENT_CONFIG
+    from token_exchange.aws.calls import client_config
 
     # `boto3.client` would set up the process's default session, and is not thread-safe while it
     # does so. We use that session only if the back end has set it up.
     session = boto3.DEFAULT_SESSION or boto3.Session()
-    return session.client(service, config=CLIENT_CONFIG)
+    return session.client(service, config=client_config())
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,7 @@ import botocore.session
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError
 
-from token_exchange.aws.calls import CLIENT_CONFIG
-from token_exchange.core.deadline import stretched
+from token_exchange.aws.calls import client_config
 from token_exchange.core.errors import Outage
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.local.stack.emulator_setup import emulator_path
@@ -84,7 +83,7 @@ class Emulator:
             time.sleep(0.2)
 
     def client(self, service: str, config: Config | None = None) -> Any:
-        config = config or function_config()
+        config = config or client_config()
         return _session().create_client(
             service, REGION, endpoint_url=self.url, config=config.merge(Config(proxies={}))
         )
@@ -126,15 +125,6 @@ class Emulator:
             KeySpec=key["KeySpec"], KeyUsage=key["KeyUsage"]
         )
         return str(created["KeyMetadata"]["KeyId"])
-
-
-def function_config() -> Config:
-    """Returns the Lambda function's client settings, with time-outs that are stretched."""
-    time_outs = Config(
-        connect_timeout=stretched(CLIENT_CONFIG.connect_timeout),
-        read_timeout=stretched(CLIENT_CONFIG.read_timeout),
-    )
-    return CLIENT_CONFIG.merge(time_outs)
 
 
 # Set-up calls get a long time-out, because the emulator loads each AWS service on its first call.
