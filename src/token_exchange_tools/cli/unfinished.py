@@ -6,9 +6,12 @@ from contextlib import contextmanager
 
 import click
 
+from token_exchange.core.errors import Refusal
 from token_exchange_tools.cli.output import show
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.audit_log import AuditLog
 from token_exchange_tools.operations.stack.changes import subject_of
+from token_exchange_tools.operations.stack.failures import RUN_AGAIN_LATER
 
 _MAX_NAMED = 10
 _WRITING_COMMANDS = {
@@ -29,9 +32,14 @@ def reporting_unfinished_work(audit_log: AuditLog) -> Iterator[None]:
             has_finished = True
     except BaseException as error:
         is_ctrl_c = isinstance(error, KeyboardInterrupt)
-        if audit_log.command in _WRITING_COMMANDS and (is_ctrl_c or audit_log.entries):
-            show("\n".join(_report(audit_log, has_finished, is_ctrl_c)), err=True)
-        raise
+        if audit_log.command not in _WRITING_COMMANDS or not (is_ctrl_c or audit_log.entries):
+            raise
+        report = "\n".join(_report(audit_log, has_finished, is_ctrl_c))
+        if not isinstance(error, ToolError | Refusal):
+            show(report, err=True)
+            raise
+        cause = str(error).removesuffix(RUN_AGAIN_LATER).rstrip()
+        raise ToolError(f"{cause}\n{report}") from None
 
 
 def _report(audit_log: AuditLog, has_finished: bool, is_ctrl_c: bool) -> Iterator[str]:
@@ -45,9 +53,11 @@ def _report(audit_log: AuditLog, has_finished: bool, is_ctrl_c: bool) -> Iterato
         yield from _describe(changes)
         if audit_log.command == "tenants pair":
             yield from _advice_after_pair(changes[-1])
-        elif is_ctrl_c:  # An error's own message says what to do.
+        elif is_ctrl_c:
             yield f"To see the current state, run: token-exchange {_command_that_shows(changes)}"
             yield "To finish, run the same command again. That is safe."
+        else:
+            yield RUN_AGAIN_LATER
     if is_ctrl_c and audit_log.is_complete:  # Otherwise, the audit log has printed its own warning.
         yield "The audit log is complete."
 
