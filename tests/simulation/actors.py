@@ -143,7 +143,8 @@ class Actors:
                     _rule(model.set_access_status, name, f"{verb}ed") for name in names
                 ]
             case ["tenants", "pair", name, *flags]:
-                outcome.rules = [_rule(model.pair, name, self._new_digest(outcome), bool(flags))]
+                options = ("--replace" in flags, "--enforce-on-first-use" in flags)
+                outcome.rules = [_rule(model.pair, name, self._new_digest(outcome), *options)]
             case ["tenants", "add", tenant, tenant_url, *flag]:
                 plugin = flag[1] if flag else model.ANY_PLUGIN
                 outcome.rules = [_rule(model.event, tenant, tenant_url, "install", plugin)]

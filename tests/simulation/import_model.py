@@ -57,14 +57,16 @@ def import_rule(state, seen, now, file, tenant_url):
     safer = saved if saved.codes and not present.codes else present
     pairing = sides.get(file.later(present.codes_since, saved.codes_since), safer)
 
-    def earliest_expiry(code):
-        same = (c for c in (*present.codes, *saved.codes) if c.digest == code.digest)
-        return min((c.expires_at for c in same if c.expires_at), default=None)
+    def combined(code):
+        same = [c for c in (*present.codes, *saved.codes) if c.digest == code.digest]
+        expires_at = min((c.expires_at for c in same if c.expires_at), default=None)
+        is_used = any(c.state == "used" for c in same)
+        return replace(code, expires_at=expires_at, state="used" if is_used else code.state)
 
     return state.with_rule(
         tenant_url,
         status=status.status,
         status_since=status.status_since,
-        codes=tuple(replace(code, expires_at=earliest_expiry(code)) for code in pairing.codes),
+        codes=tuple(map(combined, pairing.codes)),
         codes_since=pairing.codes_since,
     )

@@ -8,6 +8,7 @@ no state is left.
 from tests.simulation import model
 from tests.simulation.actors import KEY_REFUSALS
 from tests.simulation.model import Refused, Seen, State
+from tests.simulation.steps import TENANT_URLS
 from tests.simulation.table import has_events_waiting, state_in
 
 CACHE_SECONDS, SLACK = 10, 1
@@ -118,7 +119,11 @@ class Judge:
             }
             for id_, tenant in state.tenants.items()
         }
-        return tenants, self._sign_ins(state, now)
+        rules = {
+            url: (state.of(url).pairing(now), state.of(url).requires_code)
+            for url in TENANT_URLS.values()
+        }
+        return tenants, rules, self._sign_ins(state, now)
 
     def _check_codes(self, found, now):
         valid = {code.digest for a in found.rules.values() for code in a.valid_codes(now)}

@@ -6,7 +6,7 @@ that its step has `seen`, which are older than the current state if another step
 
 from dataclasses import dataclass, field, replace
 
-OVERLAP = 600
+OVERLAP, MAX_UNUSED_CODES = 600, 10
 ANY_PLUGIN = "(unknown)"
 NEVER, UNDATED = -1, 0
 
@@ -20,6 +20,7 @@ class Code:
     digest: str
     created_at: float = 0
     expires_at: float | None = None
+    state: str = "used"  # Before its first use, a code is "optional" or "required".
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,14 @@ class AccessRule:
     status_since: float = NEVER
     codes: tuple = ()
     codes_since: float = NEVER
+
+    @property
+    def requires_code(self):
+        return any(code.state != "optional" or code.expires_at for code in self.codes)
+
+    def pairing(self, now):
+        states = [code.state for code in self.valid_codes(now)]
+        return "confirmed" if "used" in states else "waiting" if states else "none"
 
     def valid_codes(self, now):
         return tuple(
@@ -127,7 +136,7 @@ class State:
 
     def can_sign_in(self, id_, tenant_url, digest, now):
         tenant, rule = self.tenants.get(id_), self.of(tenant_url)
-        is_paired = not rule.codes or digest in [c.digest for c in rule.valid_codes(now)]
+        is_paired = not rule.requires_code or digest in [c.digest for c in rule.valid_codes(now)]
         is_installed = tenant and tenant.tenant_url == tenant_url and tenant.installations
         return bool(self.is_allowed(tenant_url) and is_installed and is_paired)
 
@@ -175,7 +184,8 @@ def use_code(state, now, tenant_url, digest):
             older = [
                 replace(c, expires_at=c.expires_at or int(now) + OVERLAP) for c in codes[:position]
             ]
-            return state.with_rule(tenant_url, codes=(*older, *codes[position:]))
+            used = replace(code, state="used")
+            return state.with_rule(tenant_url, codes=(*older, used, *codes[position + 1 :]))
     return state
 
 
@@ -184,12 +194,16 @@ def set_access_status(state, seen, now, name, status):
     return state.with_rule(tenant_url, status=status, status_since=now)
 
 
-def pair(state, seen, now, name, digest, replaces):
+def pair(state, seen, now, name, digest, replaces, on_first_use):
     tenant_url = _find_tenant_url(state, seen, name)
     if not state.is_known(tenant_url):
         raise Refused
     kept = () if replaces else state.of(tenant_url).valid_codes(now)
-    return state.with_rule(tenant_url, codes=(*kept, Code(digest, now)), codes_since=now)
+    if len(unused := [code for code in kept if code.state != "used"]) >= MAX_UNUSED_CODES:
+        kept = [code for code in kept if code not in unused[: 1 - MAX_UNUSED_CODES]]
+    is_optional = on_first_use and not state.of(tenant_url).requires_code
+    new = Code(digest, now, state="optional" if is_optional else "required")
+    return state.with_rule(tenant_url, codes=(*kept, new), codes_since=now)
 
 
 def unpair(state, seen, now, name):
@@ -202,7 +216,9 @@ def unpair(state, seen, now, name):
 
 
 def older_command(state, seen, now, verb, tenant_url):
-    codes = tuple(replace(code, created_at=UNDATED) for code in state.of(tenant_url).codes)
+    codes = tuple(
+        replace(code, created_at=UNDATED, state="used") for code in state.of(tenant_url).codes
+    )
     changes = {"codes": ()} if verb == "unpair" else {"status": f"{verb}ed", "codes": codes}
     return state.with_rule(tenant_url, status_since=UNDATED, codes_since=UNDATED, **changes)
 
@@ -253,7 +269,12 @@ def move(state, seen, now, name, tenant_url):
         return state.with_tenant(id_, tenant.at(tenant_url))
     brings_a_block = old.status == "blocked" != new.status
     if seen.others.tenants_at(tenant_url):
-        has_same_codes = new.codes and old.valid_codes(now) == new.valid_codes(now)
+        old_codes, new_codes = (
+            [(c.digest, c.expires_at) for c in a.valid_codes(now)] for a in (old, new)
+        )
+        has_same_codes = (
+            new.codes and old_codes == new_codes and new.requires_code >= old.requires_code
+        )
         if brings_a_block or (old.codes and not has_same_codes):
             raise Refused
     else:

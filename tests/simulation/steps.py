@@ -134,7 +134,9 @@ STEPS = {
     "doctor": st.builds(Doctor, instances),
     "allow": _lines("tenants allow {}", (*_names, "B C")),
     "block": _lines("tenants block {}", _names),
-    "pair": _lines("tenants pair {} {}", _names, ("", "--replace")),
+    "pair": _lines(
+        "tenants pair {} {} {}", _names, ("", "--replace"), ("", "--enforce-on-first-use")
+    ),
     "unpair": _lines("tenants unpair {}", _names),
     "add": _lines("tenants add {} {} {}", TENANTS, tuple(TENANT_URLS), ("", "", "--plugin-id p")),
     "remove": _lines("tenants remove {}", _names),

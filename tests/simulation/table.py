@@ -20,7 +20,8 @@ def state_of_plain(items):
         name = item["pk"].partition("#")[2]
         if item["sk"] == "access":
             codes = tuple(
-                Code(code["digest"], expires_at=code["ends_at"]) for code in item["codes"]
+                Code(code["digest"], expires_at=code["ends_at"], state=code.get("state", "used"))
+                for code in item["codes"]
             )
             state.rules[name] = AccessRule(item["standing"], codes=codes)
         elif item["sk"] == "tenant":

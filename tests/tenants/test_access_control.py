@@ -29,7 +29,13 @@ def test_a_customer_can_be_allowed_without_a_deploy(world, env):
     assert (entry["tenant_url"], entry["tenant_id"]) == (TENANT_URL, TENANT_ID)
     allowed = cli_json("tenants", "allow", "Example.haiilo.app/home", env=env)
 
-    assert allowed == {"tenant_url": TENANT_URL, "standing": "allowed", "paired": False}
+    assert allowed == {
+        "tenant_url": TENANT_URL,
+        "standing": "allowed",
+        "paired": False,
+        "pairing": "none",
+        "code_required": False,
+    }
     assert function.exchange().verdict == "403 not_installed"
     assert function.hook("install").verdict == "201"
     assert function.exchange().verdict == "200"

@@ -91,8 +91,8 @@ def test_list_and_show_point_out_a_tenant_that_may_have_left(play, env):
         shown = cli_json("tenants", "show", TENANT_ID, env=env)
         texts = (run_cli("tenants", verb, TENANT_ID, env=env).output for verb in ("list", "show"))
         return {
-            row["may_have_uninstalled"],
-            shown["may_have_uninstalled"],
+            row.get("may_have_uninstalled", False),
+            shown.get("may_have_uninstalled", False),
             *(f"tenants remove {TENANT_ID}" in text for text in texts),
         }
 

@@ -1,21 +1,31 @@
 """Refuses the requests of tenants that cannot sign in, and caches the tenants that can."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import assert_never
 
-from token_exchange.aws.calls import best_effort
+from token_exchange.aws.calls import best_effort, retry_on_conflict
 from token_exchange.core.deadline import run_in_parallel
 from token_exchange.core.errors import Reason, Refusal, quoted
 from token_exchange.core.lru_cache import LruCache
 from token_exchange.haiilo.messages import PAIRING_CLAIM, VerifiedInit
 from token_exchange.tenants.access_rules import AccessRule, AccessRuleStore
 from token_exchange.tenants.admission import AccessSettings, Obstacle, sign_in_obstacles
-from token_exchange.tenants.pairing import after_use, find_code
+from token_exchange.tenants.pairing import after_use, digest_of, find_code
 from token_exchange.tenants.state import tenant_url_mismatch
 from token_exchange.tenants.store import TenantStore
 
 MAX_CACHED_TENANTS = 10_000
+
+
+@dataclass(frozen=True)
+class _Admitted:
+    """A cached result: the tenant can sign in from the URL of `rule`."""
+
+    rule: AccessRule
+    until: float
+    # The hash of the pairing code, valid or not, in the sign-in that caused `rule` to be read.
+    presented_digest: str | None
 
 
 class AccessControl:
@@ -30,11 +40,9 @@ class AccessControl:
         self._access_rules = access_rules
         self._settings = settings
         self._clock = clock
-        # Caches the tenants that are allowed to sign in, as tenant id -> (access rule, expiry
-        # time). Refusals are not cached, so that users can sign in immediately after an install.
-        self._allowed_tenants: LruCache[str, tuple[AccessRule, float]] = LruCache(
-            MAX_CACHED_TENANTS
-        )
+        # The key is the tenant id. Refusals are not cached, so that users can sign in immediately
+        # after an install.
+        self._admitted: LruCache[str, _Admitted] = LruCache(MAX_CACHED_TENANTS)
 
     def allows(self, rule: AccessRule) -> bool:
         return self._settings.allows(rule)
@@ -50,31 +58,37 @@ class AccessControl:
             raise _blocked(rule.tenant_url)
 
     def check_tenant(self, tenant_id: str, tenant_url: str) -> None:
-        if not self._cached_rule(tenant_id, tenant_url):
+        if not self._cached(tenant_id, tenant_url):
             self._check_and_cache(tenant_id, tenant_url)
 
     def check_login(self, init: VerifiedInit) -> None:
         presented, now = init.claims.get(PAIRING_CLAIM), self._clock()
+        digest = digest_of(presented) if isinstance(presented, str) and presented else None
 
-        def is_paired(rule: AccessRule) -> bool:
-            has_a_valid_code = find_code(rule.codes, presented, now) is not None
-            return has_a_valid_code or not self._settings.requires_code(rule)
+        # If the cached rule does not have the presented code, read the table again. The code may
+        # have been created after the rule was cached. Where no code is required, do that only once,
+        # so that a wrong value in the tenant's settings does not slow down every sign-in.
+        admitted = self._cached(init.tenant_id, init.tenant_url)
+        if not admitted or not (
+            find_code(admitted.rule.codes, presented, now)
+            or (
+                digest in (None, admitted.presented_digest)
+                and not self._settings.requires_code(admitted.rule)
+            )
+        ):
+            admitted = self._check_and_cache(init.tenant_id, init.tenant_url, digest)
 
-        # If the cached rule does not accept the pairing code, read the table again. The code may
-        # have been created after the rule was cached.
-        rule = self._cached_rule(init.tenant_id, init.tenant_url)
-        if not (rule and is_paired(rule)):
-            rule = self._check_and_cache(init.tenant_id, init.tenant_url)
-            if not is_paired(rule):
-                raise _not_paired(rule, presented)
-
-        used = find_code(rule.codes[1:], presented, now)
-        if used and (codes := after_use(rule.codes, used, now)) != rule.codes:
-            self.invalidate(init.tenant_id)
-            # This is the first sign-in with a newer pairing code, so save an expiry time for the
-            # older codes. If the write fails, the next such sign-in tries again.
+        rule = admitted.rule
+        code = find_code(rule.codes, presented, now)
+        if not code and self._settings.requires_code(rule):
+            raise _not_paired(rule, presented)
+        if code and after_use(rule.codes, code, now) != rule.codes:
+            # If the write fails, the next sign-in with this code tries again.
             with best_effort():
-                self._access_rules.save(replace(rule, codes=codes), now)
+                rule = retry_on_conflict(
+                    lambda: self._record_first_use(init.tenant_url, presented, now)
+                )
+                self._admitted.put(init.tenant_id, replace(admitted, rule=rule))
 
     def is_installed(self, tenant_id: str, tenant_url: str) -> bool:
         """Returns whether the tenant is installed at this URL, or False if the table is down."""
@@ -84,13 +98,27 @@ class AccessControl:
         return tenant is not None and tenant.tenant_url == tenant_url and tenant.is_installed
 
     def invalidate(self, tenant_id: str) -> None:
-        self._allowed_tenants.drop(tenant_id)
+        self._admitted.drop(tenant_id)
 
-    def _cached_rule(self, tenant_id: str, tenant_url: str) -> AccessRule | None:
-        rule, until = self._allowed_tenants.get(tenant_id) or (None, 0)
-        return rule if rule and rule.tenant_url == tenant_url and self._clock() < until else None
+    def _cached(self, tenant_id: str, tenant_url: str) -> _Admitted | None:
+        admitted = self._admitted.get(tenant_id)
+        if admitted and admitted.rule.tenant_url == tenant_url and self._clock() < admitted.until:
+            return admitted
+        return None
 
-    def _check_and_cache(self, tenant_id: str, tenant_url: str) -> AccessRule:
+    def _record_first_use(self, tenant_url: str, presented: object, now: float) -> AccessRule:
+        """Saves that a code has been used, and returns the access rule as it is now stored."""
+        # Read the rule again, because another Lambda instance may have saved the first use already.
+        rule = self._access_rules.get(tenant_url)
+        code = find_code(rule.codes, presented, now)
+        if code and (codes := after_use(rule.codes, code, now)) != rule.codes:
+            rule = replace(rule, codes=codes)
+            self._access_rules.save(rule, now)
+        return rule
+
+    def _check_and_cache(
+        self, tenant_id: str, tenant_url: str, presented_digest: str | None = None
+    ) -> _Admitted:
         until = self._clock() + self._settings.cache_seconds
         rule, tenant = run_in_parallel(
             lambda: self._access_rules.get(tenant_url), lambda: self._tenants.get(tenant_id)
@@ -113,8 +141,9 @@ class AccessControl:
                     pass  # `check_login` checks the code. A backend token does not carry one.
                 case _:
                     assert_never(obstacle)
-        self._allowed_tenants.put(tenant_id, (rule, until))
-        return rule
+        admitted = _Admitted(rule, until, presented_digest)
+        self._admitted.put(tenant_id, admitted)
+        return admitted
 
 
 def _blocked(tenant_url: str) -> Refusal:

@@ -5,7 +5,7 @@ from enum import StrEnum, auto
 from typing import Self
 
 from token_exchange.aws.table import Item, Table, Write
-from token_exchange.tenants.pairing import Codes, PairingCode
+from token_exchange.tenants.pairing import Codes, CodeState, PairingCode
 from token_exchange.tenants.state import NEVER
 
 ACCESS_RULE_PREFIX = "issuer#"
@@ -55,10 +55,7 @@ def access_rule_write(rule: AccessRule, now: float) -> Write:
     """
     item = access_rule_key(rule.tenant_url) | {
         "standing": str(rule.status),
-        "codes": [
-            {"digest": code.digest, "made_at": code.created_at_ms, "ends_at": code.expires_at}
-            for code in rule.codes
-        ],
+        "codes": [*map(_code_fields, rule.codes)],
         "standing_set_at": rule.status_set_at_ms,
         "codes_set_at": rule.codes_set_at_ms,
         # The revision is a timestamp so that it never repeats. A counter would restart when a rule
@@ -74,17 +71,29 @@ def read_access_rule(item: Item) -> AccessRule:
 
     Version 0.1.0 of this service did not store all timestamps. A missing timestamp is read as 0.
     """
-    codes = (
-        PairingCode(c["digest"], int(c.get("made_at", 0)), c["ends_at"] and int(c["ends_at"]))
-        for c in item["codes"]
-    )
     return AccessRule(
         tenant_url=item["pk"].removeprefix(ACCESS_RULE_PREFIX),
         status=AccessStatus(item["standing"]),
-        codes=tuple(codes),
+        codes=tuple(map(_read_code, item["codes"])),
         status_set_at_ms=int(item.get("standing_set_at", 0)),
         codes_set_at_ms=int(item.get("codes_set_at", 0)),
         revision=int(item["revision"]),
+    )
+
+
+def _code_fields(code: PairingCode) -> Item:
+    fields = {"digest": code.digest, "made_at": code.created_at_ms, "ends_at": code.expires_at}
+    # A code without a state counts as used, and is therefore required. That is how releases before
+    # 0.4.0 stored every code, and how they read every code.
+    return fields if code.state is CodeState.USED else fields | {"state": str(code.state)}
+
+
+def _read_code(fields: Item) -> PairingCode:
+    return PairingCode(
+        digest=fields["digest"],
+        created_at_ms=int(fields.get("made_at", 0)),
+        expires_at=fields["ends_at"] and int(fields["ends_at"]),
+        state=CodeState(fields.get("state", CodeState.USED)),
     )
 
 

@@ -9,7 +9,7 @@ from enum import Enum, auto
 
 from token_exchange.core.origins import OriginPatterns
 from token_exchange.tenants.access_rules import AccessRule, AccessStatus
-from token_exchange.tenants.pairing import unexpired
+from token_exchange.tenants.pairing import is_enforced, unexpired
 from token_exchange.tenants.state import Tenant
 
 
@@ -28,7 +28,7 @@ class AccessSettings:
 
     def requires_code(self, rule: AccessRule) -> bool:
         """Returns whether a sign-in from the rule's URL needs a pairing code now."""
-        return self.require_pairing or bool(rule.codes)
+        return self.require_pairing or is_enforced(rule.codes)
 
 
 class Obstacle(Enum):

@@ -8,10 +8,28 @@ import hashlib
 import hmac
 import secrets
 from dataclasses import dataclass, replace
+from enum import StrEnum, auto
 
 # How long an old code stays valid after a newer code is first used. Tokens with the old code may
 # still be in transit at that time.
 OVERLAP_SECONDS = 600
+# A portal that retries can create any number of codes. Without a limit, the item that every sign-in
+# reads would keep growing.
+MAX_UNUSED_CODES = 10
+
+
+class CodeState(StrEnum):
+    """The states that a code goes through, in this order."""
+
+    OPTIONAL = auto()  # The code is unused, and users can sign in without it until it is used.
+    REQUIRED = auto()  # The code is unused.
+    USED = auto()
+
+
+class PairingStatus(StrEnum):
+    NONE = auto()
+    WAITING = auto()
+    CONFIRMED = auto()
 
 
 @dataclass(frozen=True)
@@ -20,6 +38,7 @@ class PairingCode:
     created_at_ms: int
     # The expiry time, in seconds since 1970. It is None until a newer code is first used.
     expires_at: int | None = None
+    state: CodeState = CodeState.USED
 
 
 Codes = tuple[PairingCode, ...]  # Sorted from oldest to newest.
@@ -33,6 +52,31 @@ def unexpired(codes: Codes, now: float) -> Codes:
     return tuple(code for code in codes if code.expires_at is None or now < code.expires_at)
 
 
+def is_enforced(codes: Codes) -> bool:
+    """Returns whether a URL with these codes refuses a sign-in that has no valid code."""
+    return any(code.state is not CodeState.OPTIONAL or code.expires_at for code in codes)
+
+
+def pairing_status(codes: Codes, now: float) -> PairingStatus:
+    states = {code.state for code in unexpired(codes, now)}
+    if CodeState.USED in states:
+        return PairingStatus.CONFIRMED
+    return PairingStatus.WAITING if states else PairingStatus.NONE
+
+
+def with_new_code(
+    codes: Codes, code: str, now: float, *, replace_earlier: bool, enforce_on_first_use: bool
+) -> Codes:
+    # A URL that already requires a code keeps requiring one. Otherwise, replacing a leaked code
+    # would let every plug-in in until the new code has been pasted.
+    is_optional = enforce_on_first_use and not is_enforced(codes)
+    state = CodeState.OPTIONAL if is_optional else CodeState.REQUIRED
+    earlier = () if replace_earlier else unexpired(codes, now)
+    valid = (*earlier, PairingCode(digest_of(code), int(now * 1000), state=state))
+    too_many = [each for each in valid if each.state is not CodeState.USED][:-MAX_UNUSED_CODES]
+    return tuple(each for each in valid if each not in too_many)
+
+
 def find_code(codes: Codes, presented: object, now: float) -> PairingCode | None:
     if not isinstance(presented, str):
         return None
@@ -42,7 +86,7 @@ def find_code(codes: Codes, presented: object, now: float) -> PairingCode | None
 
 
 def after_use(codes: Codes, used: PairingCode, now: float) -> Codes:
-    """Returns the pairing codes with an expiry time set on each code that is older than `used`.
+    """Returns the pairing codes with `used` marked as used, and an expiry time on each older code.
 
     A sign-in with a new code proves that the customer has entered that code in Haiilo, so the
     customer no longer needs the older codes.
@@ -50,7 +94,7 @@ def after_use(codes: Codes, used: PairingCode, now: float) -> Codes:
     position = codes.index(used)
     expires_at = int(now) + OVERLAP_SECONDS
     older = (replace(code, expires_at=code.expires_at or expires_at) for code in codes[:position])
-    return (*older, *codes[position:])
+    return (*older, replace(used, state=CodeState.USED), *codes[position + 1 :])
 
 
 def digest_of(code: str) -> str:

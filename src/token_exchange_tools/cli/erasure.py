@@ -31,7 +31,7 @@ def erase(deployment: Deployment, tenant: str, yes: bool, as_json: bool) -> None
     if not (yes or _is_confirmed()):
         raise ToolError("Nothing was erased. Answer yes, or give --yes.")
     operations.erase(operator, plan)
-    result = rule_summary(plan.rule) | {
+    result = rule_summary(operator, plan.rule) | {
         "tenant_id": plan.tenant and plan.tenant.id,
         "widgets": plan.count(ItemKind.WIDGET),
         "address_erased": plan.erases_tenant_url,

@@ -47,6 +47,8 @@ def _result(entry: Entry) -> Iterator[str]:
         yield entry["standing"]
     if "codes" in entry:
         yield "paired" if entry["codes"] else "not paired"
+    if entry.get("code_required") is False:
+        yield "code optional until first use"
     if "address_erased" in entry:
         yield f"erased {entry.get('tenant_id', 'the access rule')}"
     if "erasure" in entry:

@@ -10,7 +10,8 @@ from token_exchange.core.text import trim
 from token_exchange.haiilo.verifier import MAX_ID_BYTES, is_id
 from token_exchange.tenants.access_rules import AccessRule, AccessStatus
 from token_exchange.tenants.admission import sign_in_obstacles
-from token_exchange.tenants.pairing import unexpired
+from token_exchange.tenants.pairing import PairingStatus, pairing_status
+from token_exchange.tenants.rule_changes import pairing_fields
 from token_exchange.tenants.state import Tenant
 from token_exchange_tools.cli.output import format_table, iso_time
 from token_exchange_tools.operations.stack.operator import Operator
@@ -39,7 +40,9 @@ def tenant_summary(tenant: Tenant) -> dict[str, Any]:
 
 
 def tenant_details(tenant: Tenant) -> dict[str, Any]:
-    return tenant_summary(tenant) | {"may_have_uninstalled": tenant.may_have_uninstalled}
+    return tenant_summary(tenant) | (
+        {"may_have_uninstalled": True} if tenant.may_have_uninstalled else {}
+    )
 
 
 def doubt_about(tenant: Tenant) -> str:
@@ -55,19 +58,19 @@ def tenant_line(tenant: Tenant) -> str:
     return f"{tenant.id}  {state_of(tenant):<11}  {tenant.tenant_url}"
 
 
-def rule_summary(rule: AccessRule) -> dict[str, Any]:
-    return {"tenant_url": rule.tenant_url, "standing": rule.status, "paired": bool(rule.codes)}
+def rule_summary(operator: Operator, rule: AccessRule) -> dict[str, Any]:
+    summary = {"tenant_url": rule.tenant_url, "standing": rule.status, "paired": bool(rule.codes)}
+    return summary | pairing_fields(operator.settings.access_control, rule, operator.clock())
 
 
 def describe_rule(operator: Operator, rule: AccessRule) -> str:
-    return f"{_access_status(operator, rule)}, {'paired' if rule.codes else 'not paired'}"
+    return f"{_access_status(operator, rule)}, {_pairing(operator, rule)}"
 
 
 def tenant_table(operator: Operator, rows: Iterable[tuple[Tenant | None, AccessRule]]) -> str:
     table = [("CAN SIGN IN", "URL", "TENANT ID", "ACCESS", "INSTALLATION", "PAIRING")]
     settings, now = operator.settings.access_control, operator.clock()
     for tenant, rule in rows:
-        pairing = "paired" if unexpired(rule.codes, now) else "codes expired"
         table.append(
             (
                 "no" if sign_in_obstacles(settings, rule, tenant, now) else "yes",
@@ -75,7 +78,7 @@ def tenant_table(operator: Operator, rows: Iterable[tuple[Tenant | None, AccessR
                 tenant.id if tenant else "(no tenant)",
                 _access_status(operator, rule),
                 state_of(tenant) if tenant else "-",
-                pairing if rule.codes else "not paired",
+                _pairing(operator, rule),
             )
         )
     return format_table(table)
@@ -86,6 +89,17 @@ def _access_status(operator: Operator, rule: AccessRule) -> str:
         return str(rule.status)
     is_allowed = operator.settings.access_control.allows(rule)
     return "allowed by AllowedIssuers" if is_allowed else "not allowed"
+
+
+def _pairing(operator: Operator, rule: AccessRule) -> str:
+    match pairing_status(rule.codes, operator.clock()):
+        case PairingStatus.NONE:
+            return "codes expired" if rule.codes else "not paired"
+        case PairingStatus.WAITING:
+            is_required = operator.settings.access_control.requires_code(rule)
+            return f"paired, waiting for first use ({'required' if is_required else 'optional'})"
+        case PairingStatus.CONFIRMED:
+            return "paired"
 
 
 def since(rule: AccessRule) -> dict[str, str | None]:

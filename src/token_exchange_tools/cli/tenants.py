@@ -7,6 +7,7 @@ import click
 
 from token_exchange.core.text import trim
 from token_exchange.tenants.access_rules import AccessStatus
+from token_exchange.tenants.state import Tenant
 from token_exchange_tools.cli import access_rules, adding, backup, erasure, history
 from token_exchange_tools.cli.groups import Group
 from token_exchange_tools.cli.output import iso_time, show, show_json, show_result
@@ -77,8 +78,9 @@ def list_(deployment: Deployment, text: str, limit: int, after: str | None, as_j
     last = page[-1][0].id if len(page) < len(rest) else None
     unused_rules = [] if last else listing.unused_rules
     if as_json:
-        rows = [tenant_details(tenant) | rule_summary(rule) for tenant, rule in page]
-        show_json({"tenants": rows, "addresses": [*map(rule_summary, unused_rules)], "after": last})
+        rows = [tenant_details(tenant) | rule_summary(operator, rule) for tenant, rule in page]
+        addresses = [rule_summary(operator, rule) for rule in unused_rules]
+        show_json({"tenants": rows, "addresses": addresses, "after": last})
         return
     if page or unused_rules:
         show(tenant_table(operator, [*page, *((None, rule) for rule in unused_rules)]))
@@ -95,10 +97,13 @@ def list_(deployment: Deployment, text: str, limit: int, after: str | None, as_j
 @tenant_argument("tenant_id")
 @with_deployment
 def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
-    """Show a tenant's access status, installations and widgets."""
+    """Show a tenant's access status, pairing, installations and widgets.
+
+    This also works for a URL that is allowed or blocked, but has no tenant yet.
+    """
     operator = deployment.read_only()
     found = describe_tenant(operator, tenant_id)
-    tenant, widgets = found.tenant, found.widgets
+    tenant, widgets = found.tenant or Tenant("", found.rule.tenant_url), found.widgets
     pending_uninstalls = [
         {"tenant_url": e.tenant_url, "plugin_id": e.plugin_id} for e in found.pending_uninstalls
     ]
@@ -112,7 +117,7 @@ def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
         for plugin_id, presence in tenant.installations.items()
     ]
     lines = [
-        tenant_line(tenant),
+        tenant_line(tenant) if found.tenant else f"(no tenant)  {tenant.tenant_url}",
         f"  access  {describe_rule(operator, found.rule)}",
         *(f"          {line}" for line in describe_since(found.rule)),
         *(
@@ -126,8 +131,16 @@ def show_(deployment: Deployment, tenant_id: str, as_json: bool) -> None:
         *(f"  widget  {widget.instance_id}" for widget in widgets),
         *([doubt_about(tenant)] if tenant.may_have_uninstalled else []),
     ]
-    details = {"installations": installations, "widgets": [asdict(widget) for widget in widgets]}
-    access = rule_summary(found.rule) | since(found.rule) | {"held_uninstalls": pending_uninstalls}
+    details = {
+        "tenant_id": tenant.id or None,
+        "installations": installations,
+        "widgets": [asdict(widget) for widget in widgets],
+    }
+    access = (
+        rule_summary(operator, found.rule)
+        | since(found.rule)
+        | {"held_uninstalls": pending_uninstalls}
+    )
     show_result("\n".join(lines), tenant_details(tenant) | details | access, as_json)
 
 
@@ -167,7 +180,7 @@ def move(deployment: Deployment, tenant_id: str, new_url: str, as_json: bool) ->
             advice = f"{tenant.tenant_url} is now blocked too. 'tenants allow' lifts a block."
         old_rule = describe_rule(operator, old)
         show(f"The old URL, {old.tenant_url}, is still {old_rule}. {advice}", err=True)
-    result = tenant_summary(tenant) | {"old_address": rule_summary(old)}
+    result = tenant_summary(tenant) | {"old_address": rule_summary(operator, old)}
     show_result(f"{text} It is {state_of(tenant)}.", result, as_json)
 
 

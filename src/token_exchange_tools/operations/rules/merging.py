@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from token_exchange.tenants.access_rules import AccessRule, AccessStatus
-from token_exchange.tenants.pairing import PairingCode
+from token_exchange.tenants.pairing import CodeState, PairingCode
 from token_exchange.tenants.state import NEVER, UNKNOWN_PLUGIN, Presence, Tenant, may_be_the_unknown
 from token_exchange_tools.operations.rules.records import ChildItem, ExportedTenant, ItemKind
 
@@ -44,17 +44,21 @@ def merged_rule(stored: AccessRule, exported: AccessRule, exported_at: int) -> M
     # the pairing check off.
     pairing = pairing or (exported if exported.codes and not stored.codes else stored)
 
-    def with_earliest_expiry(code: PairingCode) -> PairingCode:
-        expiry_times = [
-            c.expires_at for c in stored.codes + exported.codes if c.digest == code.digest
-        ]
-        return replace(code, expires_at=min(filter(None, expiry_times), default=None))
+    def furthest_along(code: PairingCode) -> PairingCode:
+        # A sign-in changes a code's state and expiry without changing the rule's timestamps, so
+        # either side can be further along.
+        copies = [c for c in stored.codes + exported.codes if c.digest == code.digest]
+        return replace(
+            code,
+            expires_at=min((c.expires_at for c in copies if c.expires_at), default=None),
+            state=max((c.state for c in copies), key=[*CodeState].index),
+        )
 
     merged = replace(
         stored,
         status=status.status,
         status_set_at_ms=status.status_set_at_ms,
-        codes=tuple(map(with_earliest_expiry, pairing.codes)),
+        codes=tuple(map(furthest_along, pairing.codes)),
         codes_set_at_ms=pairing.codes_set_at_ms,
     )
     return MergedRule(merged, status_is_unsure, codes_are_unsure)

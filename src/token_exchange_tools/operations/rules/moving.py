@@ -8,7 +8,7 @@ tenant.
 from dataclasses import replace
 
 from token_exchange.tenants.access_rules import AccessRule, AccessStatus
-from token_exchange.tenants.pairing import unexpired
+from token_exchange.tenants.pairing import is_enforced, unexpired
 
 _LONG_AGO = 1
 
@@ -23,8 +23,13 @@ def would_affect_other_tenants(old: AccessRule, new: AccessRule, now: float) -> 
     A move copies the old URL's block and pairing codes to the new URL, where they apply to all
     tenants.
     """
-    same_codes = new.codes and unexpired(old.codes, now) == unexpired(new.codes, now)
-    return brings_a_block(old, new) or bool(old.codes and not same_codes)
+    old_codes, new_codes = (
+        [(code.digest, code.expires_at) for code in unexpired(rule.codes, now)]
+        for rule in (old, new)
+    )
+    has_same_codes = new.codes and old_codes == new_codes
+    brings_enforcement = is_enforced(old.codes) and not is_enforced(new.codes)
+    return brings_a_block(old, new) or brings_enforcement or bool(old.codes and not has_same_codes)
 
 
 def rule_for_old_url(old: AccessRule, is_shared: bool, now: float) -> AccessRule:

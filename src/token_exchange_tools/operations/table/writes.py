@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from token_exchange.aws.table import Item, Write
-from token_exchange.tenants.access_rules import AccessRule, access_rule_key, access_rule_write
+from token_exchange.tenants.access_rules import AccessRule, access_rule_key
 from token_exchange.tenants.change_markers import change_marker_key
+from token_exchange.tenants.rule_changes import rule_writes
 from token_exchange.tenants.state import Tenant
 from token_exchange.tenants.store import tenant_key
 from token_exchange.tenants.updates import Update
@@ -18,20 +19,6 @@ _MAX_TRANSACTION_ITEMS = 100  # DynamoDB's limit for one transaction.
 
 def tenant_unchanged(tenant: Tenant) -> Write:
     return Write.unchanged(tenant_key(tenant.id), tenant.revision)
-
-
-def rule_writes(before: AccessRule, after: AccessRule, now: float) -> list[Write]:
-    """Returns the writes that save an access rule. The first one is for the rule's own item.
-
-    If the URL has just been allowed or blocked, a second write removes it from the list of refused
-    installs that are waiting for the operator's decision.
-    """
-    if after == before:
-        return [Write.unchanged(access_rule_key(before.tenant_url), before.revision)]
-    writes = [access_rule_write(after, now)]
-    if after.status_set_at_ms != before.status_set_at_ms:
-        writes.append(Write(waiting_key(after.tenant_url), delete=True))
-    return writes
 
 
 def move_update(

@@ -9,14 +9,14 @@ from contextlib import suppress
 from functools import partial
 
 from token_exchange.tenants.access_rules import AccessRule, AccessStatus
-from token_exchange.tenants.pairing import PairingCode, digest_of, new_code, unexpired
+from token_exchange.tenants.pairing import new_code
+from token_exchange.tenants.rule_changes import paired, rule_audit_fields, rule_writes
 from token_exchange.tenants.waiting import Waiting
 from token_exchange_tools.operations.stack.changes import Plan, apply_change
 from token_exchange_tools.operations.stack.failures import AwsFailure
 from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.table.directory import Directory
-from token_exchange_tools.operations.table.writes import rule_writes, tenant_unchanged
-from token_exchange_tools.operations.tenants.audit_fields import rule_audit_fields
+from token_exchange_tools.operations.table.writes import tenant_unchanged
 from token_exchange_tools.operations.tenants.lookup import find_tenant_url
 
 
@@ -88,20 +88,23 @@ def list_waiting(operator: Operator) -> list[Waiting]:
 
 
 def pair(
-    operator: Operator, name: str, *, replace_earlier_codes: bool = False
+    operator: Operator,
+    name: str,
+    *,
+    replace_earlier_codes: bool = False,
+    enforce_on_first_use: bool = False,
 ) -> tuple[AccessRule, str]:
     code = new_code()
-    digest = digest_of(code)
 
     def with_code(rule: AccessRule) -> AccessRule:
-        # Refuse a URL that the operator has never allowed or blocked. It is probably mistyped, and
-        # the intended tenant would silently stay without a pairing code.
-        operator.access_control.check_rule(rule, even_if_blocked=True)
-        if any(stored.digest == digest for stored in rule.codes):
-            return rule  # This is a retry. The first write stored the code, but seemed to fail.
-        now = operator.clock()
-        kept = () if replace_earlier_codes else unexpired(rule.codes, now)
-        return rule.with_codes((*kept, PairingCode(digest, int(now * 1000))), now)
+        return paired(
+            operator.access_control,
+            rule,
+            code,
+            operator.clock(),
+            replace_earlier=replace_earlier_codes,
+            enforce_on_first_use=enforce_on_first_use,
+        )
 
     return _change_rule(Directory(operator), name, with_code), code
 

@@ -6,6 +6,7 @@ from functools import partial
 
 from token_exchange.haiilo.messages import EventKind
 from token_exchange.tenants.access_rules import AccessStatus
+from token_exchange.tenants.rule_changes import rule_audit_fields, rule_writes
 from token_exchange.tenants.state import NEVER, UNKNOWN_PLUGIN, Tenant
 from token_exchange.tenants.updates import Update
 from token_exchange_tools.common.ids import is_uuid
@@ -21,13 +22,12 @@ from token_exchange_tools.operations.table.tombstones import (
     tenant_tombstone,
     url_tombstone,
 )
-from token_exchange_tools.operations.table.writes import rule_writes, tenant_unchanged
-from token_exchange_tools.operations.tenants.audit_fields import (
-    rule_audit_fields,
+from token_exchange_tools.operations.table.writes import tenant_unchanged
+from token_exchange_tools.operations.tenants.customer_list import Customer, CustomerList
+from token_exchange_tools.operations.tenants.installations import (
+    operator_event,
     tenant_audit_fields,
 )
-from token_exchange_tools.operations.tenants.customer_list import Customer, CustomerList
-from token_exchange_tools.operations.tenants.installations import operator_event
 from token_exchange_tools.operations.tenants.lookup import resolve_plugin_id, resolve_tenant_id
 
 

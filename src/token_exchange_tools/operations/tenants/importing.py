@@ -9,6 +9,7 @@ from token_exchange.aws.table import Write
 from token_exchange.haiilo.messages import EventKind
 from token_exchange.tenants.access_rules import AccessRule
 from token_exchange.tenants.bus_events import AppliedEvent
+from token_exchange.tenants.rule_changes import rule_audit_fields, rule_writes
 from token_exchange.tenants.state import NEVER, UNKNOWN_PLUGIN, Tenant
 from token_exchange.tenants.updates import MAX_OTHER_WRITES, Update
 from token_exchange_tools.operations.rules.erasing import is_erased_since
@@ -30,13 +31,11 @@ from token_exchange_tools.operations.table.tombstones import (
     tombstone_write,
     url_tombstone,
 )
-from token_exchange_tools.operations.table.writes import rule_writes
-from token_exchange_tools.operations.tenants.audit_fields import (
-    rule_audit_fields,
+from token_exchange_tools.operations.tenants.backup_file import Backup
+from token_exchange_tools.operations.tenants.installations import (
+    operator_event,
     tenant_audit_fields,
 )
-from token_exchange_tools.operations.tenants.backup_file import Backup
-from token_exchange_tools.operations.tenants.installations import operator_event
 
 
 class ImportResult(Enum):

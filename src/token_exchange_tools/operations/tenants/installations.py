@@ -10,12 +10,13 @@ from token_exchange.tenants.credentials import decrypt_credentials
 from token_exchange.tenants.state import UNKNOWN_PLUGIN, Tenant, Widget
 from token_exchange.tenants.updates import Update
 from token_exchange_tools.common.errors import ToolError
+from token_exchange_tools.common.urls import parse_tenant_url
 from token_exchange_tools.operations.stack.changes import Plan, apply_change
 from token_exchange_tools.operations.stack.deployment import Deployment
 from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.table.directory import Directory
-from token_exchange_tools.operations.tenants.audit_fields import tenant_audit_fields
 from token_exchange_tools.operations.tenants.lookup import (
+    NoSuchTenant,
     find_tenant,
     get_tenant,
     resolve_plugin_id,
@@ -26,7 +27,7 @@ from token_exchange_tools.operations.tenants.lookup import (
 
 @dataclass(frozen=True)
 class TenantDetails:
-    tenant: Tenant
+    tenant: Tenant | None  # This is None for a URL at which no tenant has installed yet.
     rule: AccessRule
     widgets: list[Widget]
     pending_uninstalls: list[LifecycleEvent]
@@ -52,17 +53,22 @@ def list_tenants(operator: Operator, text: str = "") -> Listing:
             for tenant in tenants
             if matches(tenant.id) or matches(tenant.tenant_url)
         ],
-        [
-            rule
-            for rule in unused
-            if matches(rule.tenant_url)
-            and (rule.codes or rule.status is not AccessStatus.UNDECIDED)
-        ],
+        [rule for rule in unused if matches(rule.tenant_url) and _is_set(rule)],
     )
 
 
+def _is_set(rule: AccessRule) -> bool:
+    return bool(rule.codes) or rule.status is not AccessStatus.UNDECIDED
+
+
 def describe_tenant(operator: Operator, name: str) -> TenantDetails:
-    tenant = find_tenant(operator, name)
+    try:
+        tenant = find_tenant(operator, name)
+    except NoSuchTenant:
+        rule = operator.access_rules.get(parse_tenant_url(name))
+        if not (_is_set(rule) or operator.settings.access_control.allows(rule)):
+            raise
+        return TenantDetails(None, rule, [], [])
     return TenantDetails(
         tenant,
         operator.access_rules.get(tenant.tenant_url),
@@ -126,3 +132,8 @@ def operator_event(kind: EventKind, tenant: Tenant, plugin_id: str) -> Lifecycle
     return LifecycleEvent(
         secrets.token_hex(), kind, tenant.tenant_url, tenant.id, plugin_id, by_operator=True
     )
+
+
+def tenant_audit_fields(tenant: Tenant) -> dict[str, object]:
+    """Returns the fields of an audit entry that show the tenant's state after a change."""
+    return {"tenant_id": tenant.id, "issuer": tenant.tenant_url, "installed": tenant.is_installed}

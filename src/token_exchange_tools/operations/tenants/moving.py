@@ -4,6 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 from token_exchange.tenants.access_rules import AccessRule
+from token_exchange.tenants.rule_changes import rule_audit_fields
 from token_exchange.tenants.state import Tenant
 from token_exchange.tenants.updates import Update
 from token_exchange_tools.common.errors import ToolError
@@ -12,10 +13,7 @@ from token_exchange_tools.operations.stack.changes import Plan, apply_change
 from token_exchange_tools.operations.stack.operator import Operator
 from token_exchange_tools.operations.table.directory import Directory
 from token_exchange_tools.operations.table.writes import move_update
-from token_exchange_tools.operations.tenants.audit_fields import (
-    rule_audit_fields,
-    tenant_audit_fields,
-)
+from token_exchange_tools.operations.tenants.installations import tenant_audit_fields
 from token_exchange_tools.operations.tenants.lookup import find_tenant, get_tenant
 
 

@@ -76,13 +76,31 @@ def test_the_list_shows_status_pairing_and_urls_without_a_tenant(function, env, 
     listed = tenants("list")
 
     row = {"tenant_id": TENANT_ID, "tenant_url": TENANT_URL, "installed": True}
-    assert listed["tenants"][0] == row | {"standing": "blocked", "paired": True}
+    assert listed["tenants"][0] == row | {
+        "standing": "blocked",
+        "paired": True,
+        "pairing": "waiting",
+        "code_required": True,
+    }
     assert listed["addresses"] == [
-        {"tenant_url": "https://soon.example.com", "standing": "allowed", "paired": False}
+        {
+            "tenant_url": "https://soon.example.com",
+            "standing": "allowed",
+            "paired": False,
+            "pairing": "none",
+            "code_required": False,
+        }
     ]
     assert table_of(env) == [
         ["CAN SIGN IN", "URL", "TENANT ID", "ACCESS", "INSTALLATION", "PAIRING"],
-        ["no", TENANT_URL, TENANT_ID, "blocked", "installed", "paired"],
+        [
+            "no",
+            TENANT_URL,
+            TENANT_ID,
+            "blocked",
+            "installed",
+            "paired, waiting for first use (required)",
+        ],
         ["no", OLD_URL, "old", "allowed by AllowedIssuers", "unconfirmed", "not paired"],
         ["no", "https://soon.example.com", "(no tenant)", "allowed", "-", "not paired"],
     ]
