@@ -50,28 +50,85 @@ class Connections:
     connect_to_key_host: Connect
 
 
-@dataclass(frozen=True)
 class Service:
-    settings: Settings
-    request_log: RequestLog
-    clock: Callable[[], float]
-    table: Table
-    kms: AwsService
-    tenants: TenantStore
-    access_rules: AccessRuleStore
-    access_control: AccessControl
-    pending_uninstalls: PendingUninstalls
-    waiting_list: WaitingList
-    tenant_writer: TenantWriter
-    key_store: KeyStore
-    revocations: RevocationList
-    key_cache: KeyCache
-    key_renewal: KeyRenewal
-    signing_keys: SigningKeys
-    exchange: Exchange
-    lifecycle: Lifecycle
-    identity: Identity
-    maintenance: Maintenance
+    """Holds the service's components.
+
+    Creating a Service makes no network calls, so that an outage cannot break a cold start.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        connections: Connections,
+        request_log: RequestLog,
+        clock: Callable[[], float],
+    ) -> None:
+        self.settings, self.request_log, self.clock = settings, request_log, clock
+        self.table = table = connections.table
+        self.kms = kms = connections.signing_kms
+        resources, leeway = settings.resources, settings.clock_leeway_seconds
+
+        # The tenants.
+        encryptor = outbox = None
+        if resources.secrets_key_id:
+            encryptor = CredentialsEncryptor(connections.secrets_kms, resources.secrets_key_id)
+        if connections.events and resources.event_bus_name:
+            outbox = Outbox(table, connections.events, resources.event_bus_name, request_log)
+        self.tenants = TenantStore(table)
+        self.tenant_writer = TenantWriter(table, outbox, clock)
+        self.access_rules = AccessRuleStore(table)
+        self.access_control = AccessControl(
+            self.tenants, self.access_rules, settings.access_control, clock
+        )
+        self.pending_uninstalls = PendingUninstalls(table, clock)
+        self.waiting_list = WaitingList(table, clock)
+
+        # Haiilo's keys and tokens.
+        def validate(keys: KeySet) -> KeySet:
+            return settings.chain_roots.validate(keys, clock())
+
+        def fetch(url: TrustedUrl) -> KeySet:
+            return validate(download_keys(url, settings.jku_tls, connections.connect_to_key_host))
+
+        self.key_store = store = KeyStore(table, validate)
+        self.revocations = revocations = RevocationList(table, clock)
+        times, trusted_hosts = settings.key_times, settings.key_trust.all_hosts
+        key_hosts = KeyHosts(fetch, revocations, times.cool_down, clock)
+        self.key_cache = KeyCache(store, revocations, key_hosts, times, clock)
+        self.key_renewal = KeyRenewal(
+            self.key_cache, store, revocations, times, trusted_hosts, clock
+        )
+        verifier = Verifier(
+            trust=settings.key_trust,
+            key_cache=self.key_cache,
+            is_installed=self.access_control.is_installed,
+            leeway=leeway,
+            removal_grace=settings.removal_grace_seconds,
+            clock=clock,
+        )
+
+        # The backend tokens.
+        self.signing_keys = SigningKeys(kms, resources.signing_key_id, resources.published_key_ids)
+        audience = settings.token_audience
+        policy = TokenPolicy(audience, settings.token_ttl_seconds, settings.token_claims)
+        signer = Signer(kms, self.signing_keys, settings.token_type)
+
+        # The operations that an invocation runs.
+        self.exchange = Exchange(
+            verifier, self.access_control, policy, UsedTokens(table), signer, clock
+        )
+        self.lifecycle = Lifecycle(
+            verifier=verifier,
+            tenants=self.tenants,
+            writer=self.tenant_writer,
+            access_control=self.access_control,
+            pending_uninstalls=self.pending_uninstalls,
+            waiting_list=self.waiting_list,
+            clock=clock,
+            encryptor=encryptor,
+        )
+        self.identity = Identity(self.signing_keys, self.access_control, audience, leeway, clock)
+        self.maintenance = Maintenance(self.signing_keys, self.key_renewal, outbox, request_log)
 
 
 def build_service(
@@ -93,88 +150,4 @@ def build_service(
         events=aws("events") if resources.event_bus_name else None,
         connect_to_key_host=direct,
     )
-    return assemble_service(settings, connections, request_log, clock)
-
-
-def assemble_service(
-    settings: Settings,
-    connections: Connections,
-    request_log: RequestLog,
-    clock: Callable[[], float],
-) -> Service:
-    """Creates the service's components, and connects them to each other.
-
-    This function makes no network calls, so that an outage cannot break a cold start.
-    """
-    resources, table, kms = settings.resources, connections.table, connections.signing_kms
-    tenants, access_rules = TenantStore(table), AccessRuleStore(table)
-    access_control = AccessControl(tenants, access_rules, settings.access_control, clock)
-    pending_uninstalls, waiting_list = PendingUninstalls(table, clock), WaitingList(table, clock)
-
-    def validate(keys: KeySet) -> KeySet:
-        return settings.chain_roots.validate(keys, clock())
-
-    def fetch(url: TrustedUrl) -> KeySet:
-        return validate(download_keys(url, settings.jku_tls, connections.connect_to_key_host))
-
-    key_store, revocations = KeyStore(table, validate), RevocationList(table, clock)
-    key_times, trusted_hosts = settings.key_times, settings.key_trust.all_hosts
-    key_hosts = KeyHosts(fetch, revocations, key_times.cool_down, clock)
-    key_cache = KeyCache(key_store, revocations, key_hosts, key_times, clock)
-    key_renewal = KeyRenewal(key_cache, key_store, revocations, key_times, trusted_hosts, clock)
-    verifier = Verifier(
-        settings.key_trust,
-        key_cache,
-        access_control.is_installed,
-        settings.clock_leeway_seconds,
-        settings.removal_grace_seconds,
-        clock,
-    )
-    signing_keys = SigningKeys(kms, resources.signing_key_id, resources.published_key_ids)
-    policy = TokenPolicy(settings.token_audience, settings.token_ttl_seconds, settings.token_claims)
-    signer = Signer(kms, signing_keys, settings.token_type)
-
-    encryptor = outbox = None
-    if resources.secrets_key_id:
-        encryptor = CredentialsEncryptor(connections.secrets_kms, resources.secrets_key_id)
-    if connections.events and resources.event_bus_name:
-        outbox = Outbox(table, connections.events, resources.event_bus_name, request_log)
-    tenant_writer = TenantWriter(table, outbox, clock)
-
-    return Service(
-        settings,
-        request_log,
-        clock,
-        table,
-        kms,
-        tenants,
-        access_rules,
-        access_control,
-        pending_uninstalls,
-        waiting_list,
-        tenant_writer,
-        key_store,
-        revocations,
-        key_cache,
-        key_renewal,
-        signing_keys,
-        Exchange(verifier, access_control, policy, UsedTokens(table), signer, clock),
-        Lifecycle(
-            verifier,
-            tenants,
-            tenant_writer,
-            access_control,
-            pending_uninstalls,
-            waiting_list,
-            clock,
-            encryptor,
-        ),
-        Identity(
-            signing_keys,
-            access_control,
-            settings.token_audience,
-            settings.clock_leeway_seconds,
-            clock,
-        ),
-        Maintenance(signing_keys, key_renewal, outbox, request_log),
-    )
+    return Service(settings, connections, request_log, clock)

@@ -83,11 +83,8 @@ def running_stack(
             service = build_service(load_settings(environment), emulator.client, request_log, clock)
         # A user's test may freeze the time, for example with freezegun. Issue backend tokens at
         # that frozen time, or the user's API would reject them as expired or not yet valid.
-        service = replace(
-            service,
-            exchange=replace(service.exchange, clock=verifier_time),
-            identity=replace(service.identity, clock=verifier_time),
-        )
+        service.exchange = replace(service.exchange, clock=verifier_time)
+        service.identity = replace(service.identity, clock=verifier_time)
         bus_name = service.settings.resources.event_bus_name
         subscriber = Subscriber(emulator, bus_name) if bus_name else None
 

@@ -9,7 +9,6 @@ from typing import Any
 from token_exchange import __version__
 from token_exchange.core.request_log import RequestLog
 from token_exchange.keys.download import Connect
-from token_exchange.service import assemble_service
 from token_exchange.settings import load_settings
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack import versions
@@ -74,9 +73,9 @@ class Deployment:
             connections = read_write_connections(self.aws, table_name, self.connect, self.warn)
         else:
             connections = read_only_connections(self.aws, table_name, self.connect)
-        service = assemble_service(settings, connections, RequestLog("cli", io.StringIO()), clock)
-        record = self.record if may_write else _record_nothing
-        return Operator(**vars(service), warn=self.warn, record=record)
+        operator = Operator(settings, connections, RequestLog("cli", io.StringIO()), clock)
+        operator.warn, operator.record = self.warn, self.record if may_write else _record_nothing
+        return operator
 
 
 def _in_checkout(path: str) -> str:
@@ -84,6 +83,7 @@ def _in_checkout(path: str) -> str:
         return path
     if not Path("src", path).exists():
         raise ToolError(
-            f"The stack uses the file src/{path}. Run this command in the checkout that has it."
+            f"The stack's settings name the file src/{path}, which is not in this folder. This "
+            "command reads that file as the function does, so run it in the checkout that has it."
         )
     return str(Path("src", path))

@@ -1,12 +1,10 @@
 """Defines the object through which CLI commands read and change a stack."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from token_exchange.service import Service
 
 
-@dataclass(frozen=True)
 class Operator(Service):
     """Gives a CLI command access to a stack's table and keys.
 
