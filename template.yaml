@@ -385,6 +385,7 @@ Resources:
           SECRETS_KEY_ID: !If [HasApiAccess, !Ref SecretsKey, ""]
           # The CLI reads this version, and refuses to write to a stack that is newer than itself.
           RELEASE_VERSION: 0.3.0
+          # This is the `service` field of the log, the metrics and the EventBridge events.
           POWERTOOLS_SERVICE_NAME: !Ref AWS::StackName
           # This variable is not set on AWS. It is declared so that `sam local`, which passes on
           # only declared variables, can point the function at the emulator.
@@ -793,6 +794,9 @@ Outputs:
             - HasDomain
             - !Sub https://${DomainName}
             - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}
+  EventPattern:
+    Description: The pattern for an EventBridge rule that matches this stack's events, and no other stack's.
+    Value: !Sub '{"source": ["haiilo-token-exchange"], "detail": {"service": ["${AWS::StackName}"]}}'
   Version:
     Description: The release that this stack runs.
     Value: 0.3.0

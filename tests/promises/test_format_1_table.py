@@ -104,5 +104,6 @@ def test_the_event_in_the_outbox_is_published(function, world):
     assert function.handler(SCHEDULE) == {"published": 1}
 
     [[entry]] = [c.parameters["Entries"] for c in world.aws.calls if c.name == "events:PutEvents"]
-    assert (entry["DetailType"], entry["Detail"]) == ("install", waiting["detail"]["S"])
+    detail = json.loads(waiting["detail"]["S"]) | {"service": function.service.request_log.service}
+    assert (entry["DetailType"], json.loads(entry["Detail"])) == ("install", detail)
     assert world.items("outbox") == []

@@ -54,6 +54,7 @@ class Judge:
         highest = {}  # A back end that follows the guide.
         for detail in bus:
             assert 0 < detail["sequence"] < 2**31
+            assert detail["service"] == "simulation", "An event does not name its stack."
             known = highest.get(detail["tenant_id"])
             if not known or detail["sequence"] > known["sequence"]:
                 highest[detail["tenant_id"]] = detail

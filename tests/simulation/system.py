@@ -52,6 +52,7 @@ class System:
             "SIGNING_KEY_ID": self.aws.signing_key_id,
             "SECRETS_KEY_ID": self.aws.secrets_key_id,
             "EVENT_BUS_NAME": "default",
+            "POWERTOOLS_SERVICE_NAME": "simulation",
             "ALLOWED_ISSUERS": "https://*.haiilo.app",
             "JKU_HOSTS": self.key_host.origin,
             "JKU_CA_BUNDLE": str(self._ca_file),

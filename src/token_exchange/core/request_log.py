@@ -5,6 +5,7 @@ The log entry and the metrics never contain a token or a user's name.
 
 import json
 import logging
+import secrets
 import traceback
 import warnings
 from collections.abc import Iterable
@@ -60,14 +61,17 @@ class RequestLogEntry:
 
 class RequestLog:
     def __init__(self, service: str, stream: TextIO) -> None:
-        self._service = service
+        self.service = service  # The stack's name.
         self._stream = stream
+        # Powertools caches loggers by name. Two logs with one name would write to the same stream.
+        name = f"request-log-{secrets.token_hex(8)}"
         # Force the level to INFO, because the CLI's `refusals` command needs the INFO entries.
         # Powertools lets AWS_LAMBDA_LOG_LEVEL override its `level` argument, and warns when that
         # happens. So we hide the warning, and then set the level directly with `logging`.
         with warnings.catch_warnings(action="ignore"):
-            self._logger = Logger(service=service, level="INFO", stream=stream, location=None)
-        logging.getLogger(service).setLevel(logging.INFO)
+            self._logger = Logger(service=name, level="INFO", stream=stream, location=None)
+        self._logger.append_keys(service=service)
+        logging.getLogger(name).setLevel(logging.INFO)
 
     def record(self, log_entry: RequestLogEntry) -> None:
         claim_names = _bounded(log_entry.claim_names) if log_entry.reason else None
@@ -85,7 +89,7 @@ class RequestLog:
     def count(self, *names: str) -> None:
         # The service name is the metrics' only dimension. CloudWatch charges for each distinct
         # dimension value, so never use a value from a request as a dimension.
-        metrics = EphemeralMetrics(service=self._service, namespace=METRICS_NAMESPACE)
+        metrics = EphemeralMetrics(service=self.service, namespace=METRICS_NAMESPACE)
         for name in names:
             metrics.add_metric(name, MetricUnit.Count, 1)
         self._stream.write(json.dumps(metrics.serialize_metric_set()) + "\n")

@@ -57,12 +57,15 @@ class Outbox:
         return published
 
     def _publish(self, batch: Sequence[OutboxEvent]) -> int:
+        # The stack's name is added here, because an event that an older release has left in the
+        # outbox does not have it.
+        name = {"service": self.request_log.service}
         entries = [
             {
                 "EventBusName": self.bus_name,
                 "Source": SOURCE,
                 "DetailType": event.kind,
-                "Detail": event.detail,
+                "Detail": json.dumps(json.loads(event.detail) | name),
             }
             for event in batch
         ]

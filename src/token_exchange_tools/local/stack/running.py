@@ -1,7 +1,6 @@
 """Starts and stops the local stack, with the service running in this process."""
 
 import os
-import secrets
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -25,7 +24,7 @@ from token_exchange_tools.local.stack.gateway import Event, Gateway
 from token_exchange_tools.local.stack.listening import LOOPBACK_ONLY, ListenHost, listening
 from token_exchange_tools.local.stack.state import RunningStack, StateFolder
 from token_exchange_tools.local.web_server import LOOPBACK, WebRequest, http_url
-from token_exchange_tools.operations.stack.deployment import Deployment
+from token_exchange_tools.operations.stack.deployment import STACK_NAME, Deployment
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ def running_stack(
         local_env = running.enter_context(running_environment(state=state))
         emulator = local_env.emulator
         own = {"TOKEN_ISSUER": url, "EVENT_BUS_NAME": "default"}
-        own["RELEASE_VERSION"] = __version__
+        own |= {"RELEASE_VERSION": __version__, STACK_NAME: "local"}
         environment = {**local_env.settings, **own, **(settings or {})}
 
         log_file = state.log if state else Path(os.devnull)
@@ -76,9 +75,7 @@ def running_stack(
             state.trim_log()
         # The CLI writes its audit entries to the same file. Append mode avoids overwriting them.
         log = running.enter_context(log_file.open("a"))
-        # Give each local stack its own logger name. Powertools caches loggers by name, so two
-        # stacks with the same logger name would write to the same file.
-        request_log = LocalRequestLog(f"local-{secrets.token_hex(3)}", log)
+        request_log = LocalRequestLog(environment[STACK_NAME], log)
         with stretched_time_limits(PATIENCE):
             service = build_service(load_settings(environment), emulator.client, request_log, clock)
         # A user's test may freeze the time, for example with freezegun. Issue backend tokens at

@@ -2,11 +2,12 @@
 
 import io
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from token_exchange import __version__
+from token_exchange.core.errors import Outage, Reason
 from token_exchange.core.request_log import RequestLog
 from token_exchange.keys.download import Connect
 from token_exchange.settings import load_settings
@@ -22,6 +23,7 @@ from token_exchange_tools.operations.stack.logs import Log, UnknownLog
 from token_exchange_tools.operations.stack.operator import Operator
 
 FILE_SETTINGS = ("PINNED_KEYS_FILE", "JKU_CA_BUNDLE", "KEY_CHAIN_ROOTS")
+STACK_NAME = "POWERTOOLS_SERVICE_NAME"  # The template puts the stack's name into this variable.
 
 
 def _record_nothing(**_: object) -> None:
@@ -73,9 +75,27 @@ class Deployment:
             connections = read_write_connections(self.aws, table_name, self.connect, self.warn)
         else:
             connections = read_only_connections(self.aws, table_name, self.connect)
-        operator = Operator(settings, connections, RequestLog("cli", io.StringIO()), clock)
+        stack_name = environment.get(STACK_NAME, "")
+        if may_write and not stack_name:
+            connections = replace(connections, events=_LeftForTheFunction(self.warn))
+        operator = Operator(settings, connections, RequestLog(stack_name, io.StringIO()), clock)
         operator.warn, operator.record = self.warn, self.record if may_write else _record_nothing
         return operator
+
+
+@dataclass(frozen=True)
+class _LeftForTheFunction:
+    """Replaces EventBridge if the CLI does not know the stack's name, which every event needs."""
+
+    warn: Callable[[str], None]
+
+    def call(self, operation: str, **parameters: Any) -> dict[str, Any]:
+        notice = (
+            "The events stay in the table, and the function sends them on its next scheduled run. "
+            "To send them at once, name the stack with --stack."
+        )
+        self.warn(notice)
+        raise Outage(Reason.STORAGE_UNAVAILABLE, notice)  # The outbox then keeps the events.
 
 
 def _in_checkout(path: str) -> str:
