@@ -384,7 +384,7 @@ Resources:
           EVENT_BUS_NAME: !Ref EventBusName
           SECRETS_KEY_ID: !If [HasApiAccess, !Ref SecretsKey, ""]
           # The CLI reads this version, and refuses to write to a stack that is newer than itself.
-          RELEASE_VERSION: 0.3.0
+          RELEASE_VERSION: 0.4.0
           # This is the `service` field of the log, the metrics and the EventBridge events.
           POWERTOOLS_SERVICE_NAME: !Ref AWS::StackName
           # This variable is not set on AWS. It is declared so that `sam local`, which passes on
@@ -799,7 +799,7 @@ Outputs:
     Value: !Sub '{"source": ["haiilo-token-exchange"], "detail": {"service": ["${AWS::StackName}"]}}'
   Version:
     Description: The release that this stack runs.
-    Value: 0.3.0
+    Value: 0.4.0
   FunctionName:
     Description: The Lambda function. The CLI reads the stack's settings from it.
     Value: !Ref Function

@@ -1,7 +1,7 @@
 openapi: 3.1.0
 info:
   title: Haiilo token exchange
-  version: 0.3.0
+  version: 0.4.0
   description: >-
     Verifies the tokens that Haiilo gives a plug-in, and issues backend tokens.
     The service detects the format of a request body from its content, so the
