@@ -5,7 +5,6 @@ The log entry and the metrics never contain a token or a user's name.
 
 import json
 import logging
-import secrets
 import traceback
 import warnings
 from collections.abc import Iterable
@@ -63,8 +62,9 @@ class RequestLog:
     def __init__(self, service: str, stream: TextIO) -> None:
         self.service = service  # The stack's name.
         self._stream = stream
-        # Powertools caches loggers by name. Two logs with one name would write to the same stream.
-        name = f"request-log-{secrets.token_hex(8)}"
+        # Powertools caches loggers by name, together with their stream. Two local stacks in one
+        # process have the same `service`, and must not write to the same stream.
+        name = f"{service}-{id(stream)}"
         # Force the level to INFO, because the CLI's `refusals` command needs the INFO entries.
         # Powertools lets AWS_LAMBDA_LOG_LEVEL override its `level` argument, and warns when that
         # happens. So we hide the warning, and then set the level directly with `logging`.

@@ -24,6 +24,7 @@ from token_exchange_tools.operations.stack.operator import Operator
 
 FILE_SETTINGS = ("PINNED_KEYS_FILE", "JKU_CA_BUNDLE", "KEY_CHAIN_ROOTS")
 STACK_NAME = "POWERTOOLS_SERVICE_NAME"  # The template puts the stack's name into this variable.
+_UNREAD_LOG = io.StringIO()
 
 
 def _record_nothing(**_: object) -> None:
@@ -78,7 +79,7 @@ class Deployment:
         stack_name = environment.get(STACK_NAME, "")
         if may_write and not stack_name:
             connections = replace(connections, events=_LeftForTheFunction(self.warn))
-        operator = Operator(settings, connections, RequestLog(stack_name, io.StringIO()), clock)
+        operator = Operator(settings, connections, RequestLog(stack_name, _UNREAD_LOG), clock)
         operator.warn, operator.record = self.warn, self.record if may_write else _record_nothing
         return operator
 
