@@ -177,6 +177,13 @@ Parameters:
       apiAccess. This adds a KMS key to encrypt them.
     Default: "false"
     AllowedValues: ["true", "false"]
+  AdminApi:
+    Type: String
+    Description: >-
+      Whether your own code can allow, block and pair tenants by invoking the function directly.
+      Everyone with lambda:InvokeFunction on the function can then do so. See docs/guides/sign-up.md.
+    Default: "false"
+    AllowedValues: ["true", "false"]
 
   # Hosting and monitoring.
   KeepWarm:
@@ -383,6 +390,7 @@ Resources:
           TOKEN_CLAIMS: !Ref TokenClaims
           EVENT_BUS_NAME: !Ref EventBusName
           SECRETS_KEY_ID: !If [HasApiAccess, !Ref SecretsKey, ""]
+          ADMIN_API: !Ref AdminApi
           # The CLI reads this version, and refuses to write to a stack that is newer than itself.
           RELEASE_VERSION: 0.4.0
           # This is the `service` field of the log, the metrics and the EventBridge events.
@@ -803,6 +811,9 @@ Outputs:
   FunctionName:
     Description: The Lambda function. The CLI reads the stack's settings from it.
     Value: !Ref Function
+  FunctionArn:
+    Description: The function's ARN, for the IAM policy of code that calls the admin API.
+    Value: !GetAtt Function.Arn
   TableName:
     Description: The DynamoDB table. You need its name for backups and for read_api_credentials.
     Value: !Ref Table

@@ -332,6 +332,7 @@ def test_alarms_and_dashboard_watch_metrics_that_the_function_emits():
 
 def test_there_is_a_sample_event_for_every_route(tmp_path):
     events = {path.name: json.loads(path.read_text()) for path in (ROOT / "events").iterdir()}
+    del events["admin-allow.json"]  # This one is for a direct invocation, and has no token.
 
     assert {event["routeKey"] for event in events.values()} == {f"{m} {p}" for m, p in CODE_ROUTES}
     assert {path.name for path in write_events(tmp_path, str)} == events.keys()

@@ -1,4 +1,4 @@
-"""Dispatches a Lambda invocation: an HTTP request, a scheduled run, or a self-check.
+"""Dispatches an invocation: an HTTP request, an admin request, a scheduled run or a self-check.
 
 The CLI's `doctor` command requests the self-check.
 """
@@ -17,9 +17,14 @@ REQUEST_SECONDS = 13
 
 def handle(service: Service, event: Mapping[str, Any], context: object = None) -> dict[str, Any]:
     with time_limit(REQUEST_SECONDS):
-        # An HTTP client cannot set the two event fields below, because API Gateway builds the
-        # event. So starting a self-check or a scheduled run needs the IAM permission to invoke this
-        # function.
+        # An HTTP client cannot set the event fields below, because API Gateway builds the event. So
+        # everything except an HTTP request needs the IAM permission to invoke this function.
+        # `tenant_url` is checked too, so that a misspelt `admin` gets the admin API's explanation.
+        if ("admin" in event or "tenant_url" in event) and "requestContext" not in event:
+            # Imported here to keep the admin API out of the cold start.
+            from token_exchange.admin.actions import handle_admin_request
+
+            return handle_admin_request(service, event)
         if event.get("self_check") is True:
             # Imported here to keep the self-check out of the cold start.
             from token_exchange.self_check.report import run_self_check

@@ -30,6 +30,7 @@ class Settings:
     resources: Resources
 
     access_control: AccessSettings
+    admin_api: bool
     clock_leeway_seconds: int
     removal_grace_seconds: int
 
@@ -66,6 +67,7 @@ def load_settings(environment: Mapping[str, str]) -> Settings:
             require_pairing=env.flag("REQUIRE_PAIRING", False),
             cache_seconds=env.seconds("INSTALLATION_CACHE_SECONDS", 10, 0, 3600),
         ),
+        admin_api=env.flag("ADMIN_API", False),
         clock_leeway_seconds=env.seconds("CLOCK_LEEWAY_SECONDS", 30, 0, MAX_LEEWAY_SECONDS),
         removal_grace_seconds=env.seconds(
             "REMOVAL_GRACE_SECONDS", 3600, 0, MAX_REMOVAL_GRACE_SECONDS

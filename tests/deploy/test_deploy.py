@@ -3,11 +3,12 @@
 import json
 import secrets
 import subprocess
+import sys
 
 import pytest
 from joserfc.errors import JoseError
 
-from tests.support.commands import COMMAND, copy_checkout, run
+from tests.support.commands import COMMAND, ROOT, copy_checkout, run
 from tests.support.keys import jwk_of
 from tests.support.world import JSON, event_for, rsa_key, token_body, verify_with_joserfc
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL, SimulatedHaiilo
@@ -211,3 +212,39 @@ def test_a_rotation_refuses_no_token(stack):
     assert [kids.index(kid) for kid in kids] == [0, 1, 1, 1, 4, 4]  # The second A is a new key.
     with pytest.raises(JoseError):
         verify_with_joserfc(first_token, stack.jwks())
+
+
+def test_the_sign_up_example_works_once_the_admin_api_is_on(stack, emulator):
+    def update_customer(order, is_paid):
+        call = f"sign_up.update_customer({TENANT_URL!r}, {order!r}, {is_paid})"
+        function = {"TOKEN_EXCHANGE_FUNCTION": stack.outputs["FunctionArn"]}
+        environment = emulator.process_environment() | function
+        program = f"import sign_up; print({call})"
+        return run(
+            sys.executable, "-Bc", program, cwd=ROOT / "examples/sign-up", env=environment
+        ).strip()
+
+    def sign_in(code, expect):
+        token = stack.haiilo.token("init", {"cfg.pairingCode": code})
+        stack.invoke("POST", "/auth/init", token_body(token), JSON, expect=(expect,))
+
+    assert stack.handler({"admin": "block", "tenant_url": TENANT_URL})["reason"] == "admin_api_off"
+    stack.deploy(AdminApi="true", InstallationCacheSeconds=0)
+
+    code = update_customer("order 1", True)
+    assert update_customer("order 1", True) not in (code, "None")
+    sign_in(code, 200)
+    sign_in(None, 403)
+    update_customer("order 1", False)
+    sign_in(code, 403)
+    assert update_customer("order 2", True) == "None"
+    sign_in(code, 200)
+
+    printed = stack.run(*COMMAND, "tenants", "history", TENANT_URL, "--stack", stack.name, "--json")
+    assert [(e["command"], e.get("reference")) for e in json.loads(printed)["history"]] == [
+        ("tenants allow", None),
+        *[("admin pair", "order 1")] * 2,
+        ("admin block", "order 1"),
+        ("admin allow", "order 2"),
+    ]
+    assert json.loads(stack.outputs["EventPattern"])["detail"] == {"service": [stack.name]}

@@ -6,7 +6,7 @@ import shlex
 
 import pytest
 
-from tests.support.commands import COMMAND, cli_json, copy_checkout, run, serving
+from tests.support.commands import COMMAND, ROOT, cli_json, copy_checkout, run, serving
 from tests.support.world import verify_with_joserfc
 from token_exchange_tools.common.web import fetch
 from token_exchange_tools.local.simulator.haiilo import USER_ID
@@ -65,6 +65,15 @@ def test_a_signed_event_succeeds_in_sam_local_invoke(checkout):
     output = run(*invoke, cwd=checkout, env=no_account)
 
     assert json.loads(output.splitlines()[-1])["statusCode"] == 200
+
+
+def test_the_sample_admin_request_succeeds_in_sam_local_invoke(checkout):
+    no_account = Emulator(URL).process_environment()
+    invoke = ["sam", "local", "invoke", "-e", ROOT / "events/admin-allow.json", *FLAGS]
+
+    output = run(*invoke, "--parameter-overrides", "AdminApi=true", cwd=checkout, env=no_account)
+
+    assert json.loads(output.splitlines()[-1])["access"] == "allowed"
 
 
 def test_with_no_list_of_origins_the_function_answers_a_sandboxed_page(tmp_path):

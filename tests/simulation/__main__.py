@@ -1,4 +1,4 @@
-"""`make simulate`. docs/architecture.md says what it checks, and how to replay a failure."""
+"""`make simulate`. README.md in this folder says what it checks, and how to replay a failure."""
 
 import argparse
 from itertools import count

@@ -11,6 +11,7 @@ from tests.simulation.steps import (
     KEYS,
     TENANT_URLS,
     AddList,
+    Admin,
     Command,
     Doctor,
     Event,
@@ -83,6 +84,8 @@ class Actors:
                 self.system.self_check(step.instance)
             case Command():
                 return self._command([self._spelled_out(word) for word in step.line.split()])
+            case Admin():
+                return self._admin(step)
             case Import() if self.backups:
                 return self._import(*_counting_back(self.backups, step.back))
             case AddList():
@@ -154,6 +157,25 @@ class Actors:
                 outcome.rules = [_rule(model.find_nothing, name)]
             case ["tenants", "unpair" | "remove" | "erase" | "show" as verb, name, *_]:
                 outcome.rules = [_rule(getattr(model, verb), name)]
+        return outcome
+
+    def _admin(self, step):
+        tenant_url = TENANT_URLS[step.tenant_url]
+        request = {
+            "admin": step.action,
+            "tenant_url": tenant_url,
+            **dict.fromkeys(step.flags, True),
+        }
+        response = self.system.admin(step.instance, request)
+        result = "ok" if response["ok"] else "failed" if response["retryable"] else "refused"
+        outcome = Outcome(result, json.dumps(response))
+        if step.action == "pair":
+            options = ("replace" in step.flags, "enforce_on_first_use" in step.flags)
+            outcome.rules = [
+                _rule(model.admin_pair, tenant_url, self._new_digest(outcome), *options)
+            ]
+        elif step.action != "status":
+            outcome.rules = [_rule(model.admin_set_status, tenant_url, f"{step.action}ed")]
         return outcome
 
     def _new_digest(self, outcome):

@@ -52,7 +52,9 @@ def import_rule(state, seen, now, file, tenant_url):
     present, saved = state.of(tenant_url), file.saved.of(tenant_url)
     sides = {"table": present, "file": saved}
     set_at = (NEVER if a.status == "undecided" else a.status_since for a in (present, saved))
-    safer = saved if saved.status == "blocked" != present.status else present
+    if 2 in (present.block, saved.block):  # Only an operator can lift an operator's block.
+        set_at = (present.operator_since, saved.operator_since)
+    safer = saved if saved.block > present.block else present
     status = sides.get(file.later(*set_at), safer)
     safer = saved if saved.codes and not present.codes else present
     pairing = sides.get(file.later(present.codes_since, saved.codes_since), safer)
@@ -67,6 +69,10 @@ def import_rule(state, seen, now, file, tenant_url):
         tenant_url,
         status=status.status,
         status_since=status.status_since,
+        by_api=status.by_api,
+        operator_since=max(present.operator_since, saved.operator_since)
+        if status.by_api
+        else status.operator_since,
         codes=tuple(map(combined, pairing.codes)),
         codes_since=pairing.codes_since,
     )

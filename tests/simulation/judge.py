@@ -120,10 +120,10 @@ class Judge:
             }
             for id_, tenant in state.tenants.items()
         }
-        rules = {
-            url: (state.of(url).pairing(now), state.of(url).requires_code)
-            for url in TENANT_URLS.values()
-        }
+        rules = [
+            (rule.block, rule.pairing(now), rule.requires_code)
+            for rule in map(state.of, TENANT_URLS.values())
+        ]
         return tenants, rules, self._sign_ins(state, now)
 
     def _check_codes(self, found, now):

@@ -56,6 +56,8 @@ class Tenants(_Time):
     block = _rule("block")
     pair = _rule("pair")
     unpair = _rule("unpair")
+    admin = _rule("admin")
+    admin_pair = _rule("admin_pair")
     add = _rule("add")
     remove = _rule("remove")
     move = _rule("move")

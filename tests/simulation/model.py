@@ -29,6 +29,13 @@ class AccessRule:
     status_since: float = NEVER
     codes: tuple = ()
     codes_since: float = NEVER
+    by_api: bool = False  # Whether the admin API has set the status.
+    operator_since: float = NEVER  # When an operator last set the status.
+
+    @property
+    def block(self):
+        """2 for an operator's block, 1 for a block of the admin API, and 0 for none."""
+        return 0 if self.status != "blocked" else 1 if self.by_api else 2
 
     @property
     def requires_code(self):
@@ -191,7 +198,24 @@ def use_code(state, now, tenant_url, digest):
 
 def set_access_status(state, seen, now, name, status):
     tenant_url = _find_tenant_url(state, seen, name)
-    return state.with_rule(tenant_url, status=status, status_since=now)
+    return state.with_rule(
+        tenant_url, status=status, status_since=now, by_api=False, operator_since=now
+    )
+
+
+def admin_set_status(state, seen, now, tenant_url, status):
+    rule = state.of(tenant_url)
+    if rule.status == status:
+        return state
+    if rule.block == 2:
+        raise Refused
+    return state.with_rule(tenant_url, status=status, status_since=now, by_api=True)
+
+
+def admin_pair(state, seen, now, tenant_url, digest, replaces, on_first_use):
+    if state.of(tenant_url).pairing(now) == "confirmed" and not replaces:
+        raise Refused
+    return pair(state, seen, now, tenant_url, digest, replaces, on_first_use)
 
 
 def pair(state, seen, now, name, digest, replaces, on_first_use):
@@ -220,6 +244,8 @@ def older_command(state, seen, now, verb, tenant_url):
         replace(code, created_at=UNDATED, state="used") for code in state.of(tenant_url).codes
     )
     changes = {"codes": ()} if verb == "unpair" else {"status": f"{verb}ed", "codes": codes}
+    is_decided = verb != "unpair" or state.of(tenant_url).status != "undecided"
+    changes |= {"by_api": False, "operator_since": UNDATED if is_decided else NEVER}
     return state.with_rule(tenant_url, status_since=UNDATED, codes_since=UNDATED, **changes)
 
 
@@ -267,7 +293,7 @@ def move(state, seen, now, name, tenant_url):
         raise Refused
     if tenant.tenant_url == tenant_url:
         return state.with_tenant(id_, tenant.at(tenant_url))
-    brings_a_block = old.status == "blocked" != new.status
+    brings_a_block = old.block > new.block
     if seen.others.tenants_at(tenant_url):
         old_codes, new_codes = (
             [(c.digest, c.expires_at) for c in a.valid_codes(now)] for a in (old, new)
@@ -282,7 +308,8 @@ def move(state, seen, now, name, tenant_url):
         if old.codes or new.codes:
             state = state.with_rule(tenant_url, codes=(*old.codes, *own), codes_since=now)
     if brings_a_block:
-        state = state.with_rule(tenant_url, status="blocked", status_since=now)
+        set_status = admin_set_status if old.by_api else set_access_status
+        state = set_status(state, seen, now, tenant_url, "blocked")
     if old.codes and seen.others.tenants_at(tenant.tenant_url) <= {id_}:
         expired = tuple(replace(code, expires_at=1) for code in old.codes)
         state = state.with_rule(tenant.tenant_url, codes=expired, codes_since=now)

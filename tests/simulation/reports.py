@@ -30,6 +30,8 @@ def check_export(file, state):
 
 def _claims_in(output):
     """Converts a command's JSON output to claims in the form of audit entries."""
+    if "access" in output:  # This is a response of the admin API.
+        yield {"issuer": output["tenant_url"], "standing": output["access"]}
     yield from ({"tenant_id": id_, "installed": True} for id_ in output.get("added_tenant_ids", ()))
     yield from ({"issuer": u, "standing": "allowed"} for u in output.get("allowed_addresses", ()))
     yield from ({"tenant_id": id_} for id_ in output.get("changed_tenant_ids", ()))

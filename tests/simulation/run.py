@@ -10,6 +10,7 @@ from tests.simulation.aws import WRITES
 from tests.simulation.machines import Everything, Keys, Tenants
 from tests.simulation.simulation import Simulation
 from tests.simulation.steps import (
+    Admin,
     Command,
     Event,
     Fault,
@@ -17,6 +18,7 @@ from tests.simulation.steps import (
     Race,
     race_before_the_retry,
     steps_about,
+    steps_about_access,
 )
 from tests.simulation.system import running_system
 
@@ -42,6 +44,11 @@ def race_every_pair():
         for first, second in product(steps_about(tenant_url, 0), steps_about(tenant_url, 1)):
             steps = [(step,) for step in start + [Event("uninstall")] * has_uninstalled]
             race_at_each_call(steps, first, second)
+
+    waiting = [(Event("install"),), (Admin("pair", flags=("enforce_on_first_use",)),)]
+    for setup in (waiting, [*waiting, (Admin("block"),)]):
+        for first, second in product(steps_about_access(0), steps_about_access(1)):
+            race_at_each_call(setup, first, second)
 
 
 def race_at_each_call(setup, first, second):

@@ -15,6 +15,7 @@ from tests.simulation.reports import check_change_is_logged, check_reports
 from tests.simulation.steps import (
     KEYS,
     AddList,
+    Admin,
     Command,
     Doctor,
     Fault,
@@ -27,7 +28,7 @@ from tests.simulation.system import key_document
 from tests.simulation.table import has_events_waiting, moduli_stored_for, state_in
 
 DAY = 86_400
-BY_THE_OPERATOR = (Command, Import, AddList, OlderCommand)
+BY_THE_OPERATOR = (Command, Import, AddList, OlderCommand, Admin)
 COMMAND_SECONDS = 2  # Haiilo's timestamps have whole seconds, so keep commands apart from events.
 
 
@@ -93,7 +94,7 @@ class Simulation(RuleBasedStateMachine):
         self.judge.check_bus(tables[-1], aws.bus)
         states = [state_in(items) for items in (before, *tables)]
         check_reports(filter(None, (outcome, self._rival)), self.system.audit_log.entries, states)
-        if isinstance(step, Command | Import | AddList) and not self._rival:
+        if isinstance(step, Command | Import | AddList | Admin) and not self._rival:
             check_change_is_logged(self.system.audit_log.entries, states)
         return outcome
 

@@ -61,6 +61,16 @@ class Command:
 
 
 @dataclass(frozen=True)
+class Admin:
+    """A request to the admin API."""
+
+    action: str
+    tenant_url: str = "A"
+    flags: tuple = ()
+    instance: int = 0
+
+
+@dataclass(frozen=True)
 class Import:
     back: int = 0
 
@@ -137,6 +147,19 @@ STEPS = {
     "pair": _lines(
         "tenants pair {} {} {}", _names, ("", "--replace"), ("", "--enforce-on-first-use")
     ),
+    "admin": st.builds(
+        Admin,
+        st.sampled_from(["allow", "block", "status"]),
+        _mostly(*TENANT_URLS),
+        instance=instances,
+    ),
+    "admin_pair": st.builds(
+        Admin,
+        st.just("pair"),
+        _mostly(*TENANT_URLS),
+        st.lists(st.sampled_from(["enforce_on_first_use", "replace"]), unique=True).map(tuple),
+        instances,
+    ),
     "unpair": _lines("tenants unpair {}", _names),
     "add": _lines("tenants add {} {} {}", TENANTS, tuple(TENANT_URLS), ("", "", "--plugin-id p")),
     "remove": _lines("tenants remove {}", _names),
@@ -188,10 +211,26 @@ def steps_about(tenant_url, instance):
     ]
 
 
+def steps_about_access(instance):
+    """The steps of the admin API, the CLI and a sign-in that compete for URL A's access rule."""
+    commands = ("block A", "allow A", "unpair A", "pair A --enforce-on-first-use", "move t1 B")
+    flags = ((), ("enforce_on_first_use",), ("enforce_on_first_use", "replace"))
+    return [
+        *(Admin(action, instance=instance) for action in ("allow", "block")),
+        *(Admin("pair", flags=each, instance=instance) for each in flags),
+        *(Command(f"tenants {line}") for line in commands),
+        *(Login(code=code, instance=instance) for code in (None, 0)),
+        Import(),
+    ]
+
+
 # Two steps picked at random seldom touch the same item. These are about one tenant and URL.
 close_races = st.sampled_from(list(TENANT_URLS)).flatmap(
     lambda tenant_url: st.tuples(
         st.sampled_from(steps_about(tenant_url, 0)),
         st.builds(Race, st.integers(1, 9), st.sampled_from(steps_about(tenant_url, 1))),
     )
+) | st.tuples(
+    st.sampled_from(steps_about_access(0)),
+    st.builds(Race, st.integers(0, 6), st.sampled_from(steps_about_access(1))),
 )

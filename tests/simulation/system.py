@@ -38,8 +38,8 @@ class System:
     def __init__(self, key_host, ca_file, folder):
         self.aws, self.key_host, self.folder = Aws(self.clock), key_host, folder
         self.now, self._ca_file = START, ca_file
-        self._request_log = RequestLog("simulation", _Discarding())
         self.audit_log = _AuditLog()
+        self._request_log = RequestLog("simulation", _FunctionLog(self.audit_log))
         key_host.paths["/key"] = self._serve_key
 
     def reset(self, **settings):
@@ -52,6 +52,7 @@ class System:
             "SIGNING_KEY_ID": self.aws.signing_key_id,
             "SECRETS_KEY_ID": self.aws.secrets_key_id,
             "EVENT_BUS_NAME": "default",
+            "ADMIN_API": "true",
             "POWERTOOLS_SERVICE_NAME": "simulation",
             "ALLOWED_ISSUERS": "https://*.haiilo.app",
             "JKU_HOSTS": self.key_host.origin,
@@ -113,6 +114,9 @@ class System:
         event = event_for("POST", path, f"token={token}".encode(), {"content-type": FORM})
         return json.loads(handle(self._instance(instance), event)["body"]).get("reason", "ok")
 
+    def admin(self, instance, request):
+        return handle(self._instance(instance), request)
+
     def scheduled_run(self, instance):
         handle(self._instance(instance), SCHEDULE)
 
@@ -161,8 +165,16 @@ class _AuditLog:
         self.entries += [json.loads(line) for _, line in lines]
 
 
-class _Discarding(io.StringIO):
+class _FunctionLog(io.StringIO):
+    """Keeps the function's audit entries, and discards its other lines."""
+
+    def __init__(self, audit_log):
+        super().__init__()
+        self._audit_log = audit_log
+
     def write(self, text):
+        if text.startswith('{"message": "decision"'):
+            self._audit_log.append([(0, text)])
         return len(text)
 
 

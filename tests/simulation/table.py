@@ -23,7 +23,9 @@ def state_of_plain(items):
                 Code(code["digest"], expires_at=code["ends_at"], state=code.get("state", "used"))
                 for code in item["codes"]
             )
-            state.rules[name] = AccessRule(item["standing"], codes=codes)
+            state.rules[name] = AccessRule(
+                item["standing"], codes=codes, by_api="admin_api" in item
+            )
         elif item["sk"] == "tenant":
             children = [child for child in items if child["pk"] == item["pk"]]
             pending = (child for child in children if child["sk"].startswith("held#"))

@@ -4,8 +4,19 @@ import pytest
 
 from tests.simulation.machines import Everything, Keys, Tenants
 from tests.simulation.run import race_at_each_call, simulate, simulating
-from tests.simulation.steps import AddList, Command, Event, Fault, Import, Login, OlderCommand, Race
+from tests.simulation.steps import (
+    AddList,
+    Admin,
+    Command,
+    Event,
+    Fault,
+    Import,
+    Login,
+    OlderCommand,
+    Race,
+)
 from token_exchange.keys.revocations import RevocationList
+from token_exchange.tenants.access_rules import AccessRule, Block
 from token_exchange.tenants.state import Tenant
 from token_exchange.tenants.store import TenantStore
 from token_exchange_tools.operations.rules import merging, moving
@@ -46,6 +57,25 @@ def test_the_judge_notices_a_second_copy_that_removes_the_unknown_installation(m
 
     with pytest.raises(AssertionError, match="The table has"):
         Tenants().add_and_try_a_second_copy(*steps)
+
+
+def test_the_judge_notices_an_admin_api_that_lifts_an_operators_block(monkeypatch):
+    race_at_each_call([(Admin("block"),)], Admin("allow"), Command("tenants block A"))
+    monkeypatch.setattr(AccessRule, "block", Block.NONE)
+
+    with pytest.raises(AssertionError, match=r"The table has|does not allow this answer"):
+        race_at_each_call([(Admin("block"),)], Admin("allow"), Command("tenants block A"))
+
+
+def test_the_judge_notices_a_first_use_that_is_not_saved(monkeypatch):
+    monkeypatch.setattr("token_exchange.tenants.access_control.after_use", lambda codes, *_: codes)
+    state = Tenants()
+    state.begin(installed=True, paired=False)
+    state.admin_pair(Admin("pair", flags=("enforce_on_first_use",)))
+    state.wait(12, clean_up=False)
+
+    with pytest.raises(AssertionError, match="The table has"):
+        state.login(Login())
 
 
 def test_the_judge_notices_a_move_that_drops_the_pairing(monkeypatch):

@@ -92,7 +92,10 @@ class RequestLog:
         metrics = EphemeralMetrics(service=self.service, namespace=METRICS_NAMESPACE)
         for name in names:
             metrics.add_metric(name, MetricUnit.Count, 1)
-        self._stream.write(json.dumps(metrics.serialize_metric_set()) + "\n")
+        self.write_line(json.dumps(metrics.serialize_metric_set()))
+
+    def write_line(self, line: str) -> None:
+        self._stream.write(line + "\n")
         self._stream.flush()
 
     def warn(self, failure: str) -> None:

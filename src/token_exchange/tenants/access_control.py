@@ -100,6 +100,9 @@ class AccessControl:
     def invalidate(self, tenant_id: str) -> None:
         self._admitted.drop(tenant_id)
 
+    def invalidate_all(self) -> None:
+        self._admitted = LruCache(MAX_CACHED_TENANTS)
+
     def _cached(self, tenant_id: str, tenant_url: str) -> _Admitted | None:
         admitted = self._admitted.get(tenant_id)
         if admitted and admitted.rule.tenant_url == tenant_url and self._clock() < admitted.until:

@@ -1,7 +1,7 @@
 """Stores the access rule of each tenant URL: allowed or blocked, and its pairing codes."""
 
 from dataclasses import dataclass, field, replace
-from enum import StrEnum, auto
+from enum import IntEnum, StrEnum, auto
 from typing import Self
 
 from token_exchange.aws.table import Item, Table, Write
@@ -17,20 +17,50 @@ class AccessStatus(StrEnum):
     BLOCKED = auto()
 
 
+class Block(IntEnum):
+    """Who has blocked a URL. A block with a higher value is harder to lift."""
+
+    NONE = 0
+    BY_ADMIN_API = 1
+    BY_OPERATOR = 2
+
+
 @dataclass(frozen=True)
 class AccessRule:
     tenant_url: str
     status: AccessStatus = AccessStatus.UNDECIDED
     codes: Codes = ()
-    # The times of an operator's last change to `status` and to `codes`. `tenants import` uses them
+    # The times of the last change to `status` and to `codes`. `tenants import` uses them
     # to decide whether the export file or the table has the newer value.
     status_set_at_ms: int = NEVER
     codes_set_at_ms: int = NEVER
+    # This is None unless the admin API has set `status`. It then holds the time at which an
+    # operator last set the status, or NEVER. An import needs that time to tell whether an operator
+    # has lifted a block that is in the export file.
+    earlier_operator_ms: int | None = None
     # The item's version, for optimistic locking. It is 0 until the rule is first stored.
     revision: int = field(default=0, compare=False)
 
-    def with_status(self, status: AccessStatus, now: float) -> Self:
-        return replace(self, status=status, status_set_at_ms=_after(self.status_set_at_ms, now))
+    @property
+    def block(self) -> Block:
+        if self.status is not AccessStatus.BLOCKED:
+            return Block.NONE
+        return Block.BY_OPERATOR if self.earlier_operator_ms is None else Block.BY_ADMIN_API
+
+    @property
+    def operator_set_at_ms(self) -> int:
+        """The time at which an operator last allowed or blocked the URL, or NEVER."""
+        if self.earlier_operator_ms is not None:
+            return self.earlier_operator_ms
+        return NEVER if self.status is AccessStatus.UNDECIDED else self.status_set_at_ms
+
+    def with_status(self, status: AccessStatus, now: float, *, by_admin_api: bool = False) -> Self:
+        return replace(
+            self,
+            status=status,
+            status_set_at_ms=_after(self.status_set_at_ms, now),
+            earlier_operator_ms=self.operator_set_at_ms if by_admin_api else None,
+        )
 
     def with_codes(self, codes: Codes, now: float) -> Self:
         return replace(self, codes=codes, codes_set_at_ms=_after(self.codes_set_at_ms, now))
@@ -63,6 +93,10 @@ def access_rule_write(rule: AccessRule, now: float) -> Write:
         # revision that it expects, and overwrite the new rule.
         "revision": _after(rule.revision, now),
     }
+    # Without this attribute, the status is an operator's. Releases before 0.4.0 ignore the
+    # attribute and drop it, so they treat every block as an operator's.
+    if rule.earlier_operator_ms is not None:
+        item["admin_api"] = {"operator_set_at": rule.earlier_operator_ms}
     return Write(item).if_revision_is(rule.revision)
 
 
@@ -77,6 +111,9 @@ def read_access_rule(item: Item) -> AccessRule:
         codes=tuple(map(_read_code, item["codes"])),
         status_set_at_ms=int(item.get("standing_set_at", 0)),
         codes_set_at_ms=int(item.get("codes_set_at", 0)),
+        earlier_operator_ms=int(item["admin_api"]["operator_set_at"])
+        if "admin_api" in item
+        else None,
         revision=int(item["revision"]),
     )
 

@@ -18,9 +18,9 @@ from token_exchange_tools.operations.tenants.history import Entry, tenant_histor
 def history(deployment: Deployment, tenant: str, as_json: bool) -> None:
     """Show who allowed, blocked or otherwise changed a tenant, and when.
 
-    This lists the audit log's entries for the tenant's id or URL, oldest first. Entries older than
-    the log's retention period are no longer available. The audit log does not record Haiilo's
-    install and uninstall events.
+    This lists the changes that the CLI and the admin API have made to the tenant's id or URL,
+    oldest first. Entries older than the log's retention period are no longer available. The audit
+    log does not record Haiilo's install and uninstall events.
     """
     entries = tenant_history(deployment, tenant)
     table = format_table([("TIME", "BY", "COMMAND", "URL", "RESULT"), *map(_row, entries)])
@@ -53,3 +53,6 @@ def _result(entry: Entry) -> Iterator[str]:
         yield f"erased {entry.get('tenant_id', 'the access rule')}"
     if "erasure" in entry:
         yield "imported an erasure"
+    if "reference" in entry:
+        # The quoting keeps a line break in a reference from looking like another entry.
+        yield f"reference {entry['reference']!r}"

@@ -8,7 +8,7 @@ import click
 
 from token_exchange.core.text import trim
 from token_exchange.haiilo.verifier import MAX_ID_BYTES, is_id
-from token_exchange.tenants.access_rules import AccessRule, AccessStatus
+from token_exchange.tenants.access_rules import AccessRule, AccessStatus, Block
 from token_exchange.tenants.admission import sign_in_obstacles
 from token_exchange.tenants.pairing import PairingStatus, pairing_status
 from token_exchange.tenants.rule_changes import pairing_fields
@@ -85,6 +85,8 @@ def tenant_table(operator: Operator, rows: Iterable[tuple[Tenant | None, AccessR
 
 
 def _access_status(operator: Operator, rule: AccessRule) -> str:
+    if rule.block is Block.BY_ADMIN_API:
+        return "blocked by the admin API"
     if rule.status is not AccessStatus.UNDECIDED:
         return str(rule.status)
     is_allowed = operator.settings.access_control.allows(rule)

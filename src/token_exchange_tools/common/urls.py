@@ -4,30 +4,17 @@ import re
 
 import idna
 
-from token_exchange.core.origins import canonical_origin
 from token_exchange.core.text import trim
+from token_exchange.core.typed_urls import typed_origin
 from token_exchange_tools.common.errors import ToolError
-
-# Matches one URL, with or without a scheme. A host other than localhost needs a dot or a port, so
-# that a typo like `https//acme` is not read as the host `https`. A comma in the path is rejected,
-# because it usually means that the user pasted several URLs.
-_URL = re.compile(
-    r"(?:(?P<scheme>https?)://)?(?P<host>localhost|[^/?#]*[.:][^/?#]+)(?:/[^\s,?#]*)?(?:[?#]\S*)?",
-    re.IGNORECASE,
-)
-_THIS_MACHINE = re.compile(r"(localhost|127\.0\.0\.1)(:|$)", re.IGNORECASE)
 
 
 def parse_origin(text: str) -> str:
     """Returns a pasted URL's origin. `Acme.haiilo.app/home` gives `https://acme.haiilo.app`."""
-    match = _URL.fullmatch(trim(text).strip("\"'<>"))
-    origin = match and canonical_origin(f"https://{_in_ascii(match['host'])}")
-    if not match or not origin:
+    origin = typed_origin(text, _in_ascii)
+    if origin is None:
         raise ToolError(f"{text!r} is not a single URL like https://acme.haiilo.app.")
-    scheme = match["scheme"] or ("http" if _THIS_MACHINE.match(match["host"]) else "https")
-    if scheme.lower() == "https":
-        return origin
-    return f"http://{match['host'].lower().removesuffix(':80')}"
+    return origin
 
 
 def parse_page_origin(text: str) -> str:

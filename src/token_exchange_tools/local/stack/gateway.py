@@ -1,6 +1,8 @@
-"""Emulates API Gateway for the local stack: turns requests into Lambda events, and handles CORS."""
+"""Emulates the two ways in which AWS invokes the function: API Gateway and Lambda's Invoke API."""
 
 import base64
+import json
+import re
 import secrets
 import threading
 import time
@@ -14,6 +16,8 @@ from token_exchange_tools.local.stack.template import properties_of, routes
 from token_exchange_tools.local.web_server import LOOPBACK, WebRequest
 
 Event = dict[str, Any]
+
+_INVOKE_PATH = re.compile(r"/2015-03-31/functions/[^/]+/invocations/?")
 
 
 def gateway_event(request: WebRequest, domain: str) -> Event:
@@ -84,6 +88,8 @@ class Gateway:
     _one_at_a_time: threading.Lock = field(default_factory=threading.Lock)
 
     def __call__(self, request: WebRequest) -> WebResponse:
+        if _INVOKE_PATH.fullmatch(request.path):
+            return self._invoke(request)
         is_preflight = "access-control-request-method" in request.headers
         if self.allowed_origins and request.method == "OPTIONS" and is_preflight:
             return WebResponse(204, headers=self._cors_headers(request))
@@ -98,6 +104,25 @@ class Gateway:
             observe(request, response)
         return response
 
+    def _invoke(self, request: WebRequest) -> WebResponse:
+        """Handles a direct invocation, which is how an AWS SDK calls the admin API."""
+        # On AWS, IAM protects this call. Here, any web page that the developer visits could send
+        # it. A browser adds an Origin header to every POST, and a page cannot remove that header.
+        is_signed = request.headers.get("authorization", "").startswith("AWS4-")
+        if request.method != "POST" or "origin" in request.headers or not is_signed:
+            message = "Invoke the function with an AWS SDK or the AWS CLI, and not from a web page."
+            return _lambda_error(403, "AccessDeniedException", message)
+        try:
+            event = json.loads(request.body)
+        except (ValueError, RecursionError):
+            event = None
+        if not isinstance(event, dict):
+            return _lambda_error(
+                400, "InvalidRequestContentException", "The payload is not a JSON object."
+            )
+        with self._one_at_a_time:
+            return WebResponse.of_json(self.function(event))
+
     def _cors_headers(self, request: WebRequest) -> dict[str, str]:
         origin = request.headers.get("origin")
         if origin not in self.allowed_origins:
@@ -111,3 +136,8 @@ class Gateway:
             "Access-Control-Expose-Headers": ",".join(cors["ExposeHeaders"]),
             "Vary": "Origin",
         }
+
+
+def _lambda_error(status: int, code: str, message: str) -> WebResponse:
+    headers = {"Content-Type": "application/json", "X-Amzn-ErrorType": code}
+    return WebResponse(status, json.dumps({"message": message}).encode(), headers)

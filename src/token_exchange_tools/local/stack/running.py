@@ -66,7 +66,7 @@ def running_stack(
         url = http_url(LOOPBACK, running.enter_context(listening(respond, port, "--port", host)))
         local_env = running.enter_context(running_environment(state=state))
         emulator = local_env.emulator
-        own = {"TOKEN_ISSUER": url, "EVENT_BUS_NAME": "default"}
+        own = {"TOKEN_ISSUER": url, "EVENT_BUS_NAME": "default", "ADMIN_API": "true"}
         own |= {"RELEASE_VERSION": __version__, STACK_NAME: "local"}
         environment = {**local_env.settings, **own, **(settings or {})}
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from token_exchange.tenants.access_rules import AccessRule, AccessStatus
+from token_exchange.tenants.access_rules import AccessRule, AccessStatus, Block
 from token_exchange.tenants.pairing import CodeState, PairingCode
 from token_exchange.tenants.state import NEVER, UNKNOWN_PLUGIN, Presence, Tenant, may_be_the_unknown
 from token_exchange_tools.operations.rules.records import ChildItem, ExportedTenant, ItemKind
@@ -36,9 +36,14 @@ def merged_rule(stored: AccessRule, exported: AccessRule, exported_at: int) -> M
         return stored if ours > exported_at else None
 
     status, pairing = later(_status_set_at_ms), later(lambda rule: rule.codes_set_at_ms)
+    # Only a later decision of an operator lifts an operator's block. The admin API can have a later
+    # timestamp without knowing of the block, for example in a new table before the import.
+    by_operator = later(lambda rule: rule.operator_set_at_ms)
+    if any(rule.block is Block.BY_OPERATOR for rule in (stored, exported)):
+        status = by_operator
     status_is_unsure = not status and stored.status != exported.status
     codes_are_unsure = not pairing and _digests(stored) != _digests(exported)
-    status = status or (exported if _is_stricter(exported, stored) else stored)
+    status = status or (exported if exported.block > stored.block else stored)
     # If we cannot tell which pairing codes are newer, keep the table's, because the export file may
     # contain a leaked code. If the table has no codes, take the file's. An empty list would turn
     # the pairing check off.
@@ -58,6 +63,11 @@ def merged_rule(stored: AccessRule, exported: AccessRule, exported_at: int) -> M
         stored,
         status=status.status,
         status_set_at_ms=status.status_set_at_ms,
+        earlier_operator_ms=(
+            None
+            if status.earlier_operator_ms is None
+            else max(stored.operator_set_at_ms, exported.operator_set_at_ms)
+        ),
         codes=tuple(map(furthest_along, pairing.codes)),
         codes_set_at_ms=pairing.codes_set_at_ms,
     )
@@ -66,10 +76,6 @@ def merged_rule(stored: AccessRule, exported: AccessRule, exported_at: int) -> M
 
 def _status_set_at_ms(rule: AccessRule) -> int:
     return NEVER if rule.status is AccessStatus.UNDECIDED else rule.status_set_at_ms
-
-
-def _is_stricter(one: AccessRule, other: AccessRule) -> bool:
-    return one.status is AccessStatus.BLOCKED and other.status is not AccessStatus.BLOCKED
 
 
 def _digests(rule: AccessRule) -> list[str]:

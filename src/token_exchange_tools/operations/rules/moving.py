@@ -7,14 +7,14 @@ tenant.
 
 from dataclasses import replace
 
-from token_exchange.tenants.access_rules import AccessRule, AccessStatus
+from token_exchange.tenants.access_rules import AccessRule, AccessStatus, Block
 from token_exchange.tenants.pairing import is_enforced, unexpired
 
 _LONG_AGO = 1
 
 
 def brings_a_block(old: AccessRule, new: AccessRule) -> bool:
-    return old.status is AccessStatus.BLOCKED and new.status is not AccessStatus.BLOCKED
+    return old.block > new.block
 
 
 def would_affect_other_tenants(old: AccessRule, new: AccessRule, now: float) -> bool:
@@ -44,7 +44,9 @@ def rule_for_new_url(old: AccessRule, new: AccessRule, is_shared: bool, now: flo
     if is_shared:
         return new.with_codes(new.codes, now) if old.codes else new
     if brings_a_block(old, new):
-        new = new.with_status(AccessStatus.BLOCKED, now)
+        new = new.with_status(
+            AccessStatus.BLOCKED, now, by_admin_api=old.block is Block.BY_ADMIN_API
+        )
     if not old.codes and not new.codes:
         return new
     own_codes = unexpired(new.codes, now)

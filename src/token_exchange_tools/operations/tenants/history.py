@@ -1,11 +1,12 @@
 """Implements `tenants history`: finds the audit entries about one tenant."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from typing import Any
 
+from token_exchange.admin.change_days import periods_with_changes
+from token_exchange.core.audit import AUDIT_MESSAGE
 from token_exchange.haiilo.verifier import is_id
 from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.operations.stack.audit_log import AUDIT_MESSAGE
 from token_exchange_tools.operations.stack.deployment import Deployment
 from token_exchange_tools.operations.stack.logs import entries_in
 from token_exchange_tools.operations.stack.operator import Operator
@@ -21,18 +22,33 @@ def tenant_history(deployment: Deployment, name: str) -> list[Entry]:
 
     The tenant does not have to be in the table, so this also works after an erasure.
     """
-    ids, urls = _ids_and_urls(deployment.read_only(), name)
+    operator = deployment.read_only()
+    ids, urls = _ids_and_urls(operator, name)
+
+    def admin_api_lines(tenant_urls: Set[str]) -> Iterator[str]:
+        periods = {
+            each for url in tenant_urls for each in periods_with_changes(operator.table, url)
+        }
+        for start_time, end_time in sorted(periods):
+            yield from deployment.log.admin_api_lines(start_time, end_time)
+
+    lines = [*admin_api_lines(urls), *deployment.log.audit_lines()]
+    earlier_urls = {url for entry in _about(lines, ids, urls) for url in _urls_in(entry)} - urls
+    return _about([*lines, *admin_api_lines(earlier_urls)], ids, urls)
+
+
+def _about(lines: Iterable[str], ids: Set[str], urls: Set[str]) -> list[Entry]:
     tombstones = {*map(tenant_tombstone, ids), *map(url_tombstone, urls)}
     # Remove duplicate lines. The CLI can write an audit entry twice when it retries after a
     # time-out.
-    entries = entries_in(dict.fromkeys(deployment.log.audit_lines()), AUDIT_MESSAGE)
+    entries = entries_in(dict.fromkeys(lines), AUDIT_MESSAGE)
 
     # A tenant can have had other URLs in the past. We read the entries from newest to oldest, and
     # add each earlier URL to `urls` when we reach an entry that links it to the tenant.
     history = []
     for entry in sorted(entries, key=lambda entry: entry["timestamp"])[::-1]:
         if entry.get("tenant_id") in ids:
-            urls |= _urls_in(entry)
+            urls = urls | _urls_in(entry)
         if urls & _urls_in(entry) or entry.get("erasure") in tombstones:
             history.append(entry)
     return history[::-1]
