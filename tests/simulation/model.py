@@ -269,7 +269,10 @@ def add_row(state, seen, now, id_, tenant_url):
 
 
 def show(state, seen, now, name):
-    _find_tenant(state, seen, name)
+    if not name.startswith("https://") or seen.names.tenants_at(name):
+        _find_tenant(state, seen, name)
+    elif not (seen.others.is_known(name) or seen.others.of(name).codes):
+        raise Refused
     return state
 
 

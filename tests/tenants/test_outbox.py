@@ -51,6 +51,7 @@ def test_each_event_is_published_without_its_secret(function, world, subscriber)
         "tenant_installed": True,
         "plugin_id": PLUGIN_ID,
         "instance_id": WIDGET_ID,
+        "service": function.last_log_entry()["service"],
     }
     assert events[4]["detail"]["tenant_installed"] is False
     assert "s3cret" not in json.dumps(events)
