@@ -10,6 +10,7 @@ from tests.support.aws_proxy import after, applied_but_denied, denied, lose_resp
 from tests.support.commands import ROOT, cli_json, run, run_cli
 from tests.support.world import JSON, event_for
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
+from token_exchange_tools.operations.tenants.access_rules import block
 
 NEW_URL = "https://new.example"
 
@@ -122,9 +123,11 @@ def test_an_operators_block_stays(function, admin, tenants, order):
     assert login(function) == "403 tenant_blocked"
 
 
-def test_an_operators_block_during_the_request_stays(world, admin, tenants):
+def test_an_operators_block_during_the_request_stays(world, admin):
     admin("block")
-    world.aws.inject("dynamodb:Transact", after(lambda: tenants("block", TENANT_URL)), times=1)
+    world.aws.inject(
+        "dynamodb:Transact", after(lambda: block(world.operator(), TENANT_URL)), times=1
+    )
 
     assert admin("allow")["reason"] == "tenant_blocked"
 

@@ -2,9 +2,11 @@
 
 import pytest
 
+from tests.support.aws_proxy import after
 from tests.support.commands import cli_json, run_cli
 from token_exchange.tenants.pairing import MAX_UNUSED_CODES
 from token_exchange_tools.local.simulator.haiilo import TENANT_ID, TENANT_URL
+from token_exchange_tools.operations.tenants.access_rules import allow
 
 FLAG = "--enforce-on-first-use"
 NEW_URL = "https://new.haiilo.app"
@@ -75,13 +77,13 @@ def test_a_first_use_is_saved_although_the_rule_changes_at_that_moment(
 ):
     code = pair(FLAG)
 
-    def after_another_pair(forward):
-        pair(FLAG)
-        return forward()
+    world.aws.inject(
+        "dynamodb:PutItem", after(lambda: allow(world.operator(), [TENANT_URL])), times=1
+    )
 
-    world.aws.inject("dynamodb:PutItem", after_another_pair, times=1)
     assert login(function, code) == "200"
 
+    assert world.items("issuer#")[0]["standing"] == {"S": "allowed"}
     assert state() == ("confirmed", True)
 
 
