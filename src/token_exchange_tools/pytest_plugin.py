@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import pytest
 
 from token_exchange_tools.common.extras import missing_tools_message
-from token_exchange_tools.local.stack.clocks import real_time, without_auto_tick
+from token_exchange_tools.local.stack.clocks import real_time
+from token_exchange_tools.local.stack.isolation import isolated_from_the_test
 
 if TYPE_CHECKING:
     from token_exchange_tools.local.token_factory import TokenFactory
@@ -33,14 +34,16 @@ def token_exchange(token_exchange_settings: Mapping[str, str]) -> Iterator["Toke
     Configure your API with this fixture's attributes `issuer`, `audience` and `jwks_url`.
     """
     try:
-        from token_exchange_tools.local.stack.running import running_stack
-        from token_exchange_tools.local.token_factory import TokenFactory
+        # A module that is imported while a mock is active could keep a reference to the mock.
+        with isolated_from_the_test():
+            from token_exchange_tools.local.stack.running import running_stack
+            from token_exchange_tools.local.token_factory import TokenFactory
     except ModuleNotFoundError as error:
         message = missing_tools_message([str(error.name)])
         raise pytest.fail.Exception(message, pytrace=False) from None
 
     with ExitStack() as running:
-        with without_auto_tick():
+        with isolated_from_the_test():
             start = running_stack(settings=token_exchange_settings, clock=real_time)
             stack = running.enter_context(start)
         yield TokenFactory(stack)

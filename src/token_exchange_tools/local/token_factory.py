@@ -13,7 +13,7 @@ from token_exchange_tools.local.simulator.haiilo import (
 )
 from token_exchange_tools.local.simulator.web_hooks import WebHooks
 from token_exchange_tools.local.stack.bus import BusEvent
-from token_exchange_tools.local.stack.clocks import without_auto_tick
+from token_exchange_tools.local.stack.isolation import isolated_from_the_test
 from token_exchange_tools.local.stack.running import LocalStack
 
 
@@ -48,7 +48,7 @@ class TokenFactory:
             self.install(tenant_id, tenant_url)
         haiilo = replace(self._stack.haiilo, tenant_id=tenant_id, tenant_url=tenant_url)
         token = haiilo.token("init", {"ctx.userId": user_id, **(claims or {})})
-        with without_auto_tick():
+        with isolated_from_the_test():
             return str(_accepted(self._stack.post("/auth/init", token))["access_token"])
 
     def install(self, tenant_id: str = FIXTURE_TENANT_ID, tenant_url: str | None = None) -> None:
@@ -62,13 +62,13 @@ class TokenFactory:
 
     def take_events(self) -> list[BusEvent]:
         """Returns the events published since the last call, in EventBridge's format."""
-        with without_auto_tick():
+        with isolated_from_the_test():
             return self._stack.subscriber.take() if self._stack.subscriber else []
 
     def _send(self, kind: str, tenant_id: str, tenant_url: str | None) -> None:
         url = tenant_url or self._urls.get(tenant_id, FIXTURE_TENANT_URL)
         haiilo = replace(self._stack.haiilo, tenant_id=tenant_id, tenant_url=url)
-        with without_auto_tick():
+        with isolated_from_the_test():
             _accepted(self._web_hooks.send(kind, tenant_id, lambda: haiilo.token(kind)))
         self._urls[tenant_id] = url
 
