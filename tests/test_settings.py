@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from tests.support.patience import PATIENT_PROGRAM
 from tests.support.world import JSON, event_for, token_body
 from token_exchange.core.environment import SettingError
 from token_exchange.settings import load_settings
@@ -109,7 +110,7 @@ def test_a_ca_bundle_from_windows_works(world, authority, tmp_path, encoding):
 
 
 def run_handler(environment, event):
-    program = (
+    program = PATIENT_PROGRAM + (
         "import json, sys; from token_exchange.app import handler;"
         "print(json.dumps(handler(json.load(sys.stdin), None)))"
     )
