@@ -6,8 +6,8 @@ function or from its log, which cannot know the operator's options.
 
 A message must write a command in one of two forms:
 
-- The whole command follows ": " or " && ", and ends with its line. A tenant id is its first word,
-  and is quoted for the shell. For example: To add it, run: token-exchange tenants add 'a b' URL
+- A whole command, or several joined by &&, follows ": " and ends with its line. A tenant id is its
+  first word, and is quoted with `shlex.quote`. For example: Run: token-exchange tenants show 'a b'
 - A short form is in quotes or backticks, and holds only options, placeholders and URLs. For
   example: Check it with 'tenants show'.
 """
@@ -18,15 +18,17 @@ import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from itertools import takewhile
 
 _PROGRAM = "token-exchange"
 _NAME = r"(?:tenants|keys|manifest) [a-z]+|doctor|inspect|refusals"
-# Quoted words are matched as a whole, so that a tenant id is never mistaken for another command.
-_SHELL_WORD = r"""(?:'[^'\n]*'|"[^"\n]*"|[^\s'"\\])+"""
-_SIMPLE_WORD = r"""--[a-z-]+|[A-Z_]+|https?://[^\s'"`\\]+"""
+# A tenant id can look like a command. So a quoted word is matched as a whole, and the prose before
+# a real command is never taken for the words of an earlier one.
+_BARE_WORD = rf"(?![^\s']*: {_PROGRAM} )[A-Za-z0-9_@%+=:,./\[\]-]+"
+_WORD = re.compile(rf"""{_BARE_WORD}|'[^'\n]*'(?:"'"'[^'\n]*')*""")
+_WHOLE_COMMAND = re.compile(rf"({_PROGRAM} (?:{_NAME}))((?: (?:{_WORD.pattern}))*)")
+_SIMPLE_WORD = r"""--[a-z-]+|[A-Z_]+|https?://[\w:./\[\]-]+"""
 _COMMAND = re.compile(
-    rf"(?:(?<=: )|(?<=&& )){_PROGRAM} (?P<name>{_NAME})(?P<words>(?: (?!&& ){_SHELL_WORD})*)"
+    rf"(?m)(?<=: )(?P<chain>{_WHOLE_COMMAND.pattern}(?: && {_WHOLE_COMMAND.pattern})*)$"
     # In "was written by 'tenants export'", the command is only mentioned, and not suggested.
     rf"|(?<!written by )(?P<quote>['`])"
     rf"(?P<short>(?:{_PROGRAM} )?(?:{_NAME})(?: (?:{_SIMPLE_WORD}))*)(?P=quote)"
@@ -61,8 +63,8 @@ def with_stack_options(text: str) -> str:
 def _completed(match: re.Match[str]) -> str:
     options = _options.get({})
     option_words = [word for pair in options.items() for word in pair]
-    if match["name"]:
-        return _whole_command(match["name"], shlex.split(match["words"]), option_words)
+    if match["chain"]:
+        return _WHOLE_COMMAND.sub(lambda each: _whole_command(each, option_words), match["chain"])
     if match["sign_in"] and "--profile" in options:
         return f"`{match['sign_in']} --profile {shlex.quote(options['--profile'])}`"
     if match["short"] and options:
@@ -73,11 +75,13 @@ def _completed(match: re.Match[str]) -> str:
     return match[0]
 
 
-def _whole_command(name: str, words: list[str], options: list[str]) -> str:
-    if name.startswith("tenants ") and words and words[0].startswith("-"):
+def _whole_command(command: re.Match[str], option_words: list[str]) -> str:
+    # Keep the message's own quotes. If we have misread untrusted text as a command, new quotes
+    # could expose that text to the shell. Only an IPv6 address's brackets still need quoting.
+    name, words = command[1], _WORD.findall(command[2])
+    words = [word if word.startswith("'") else shlex.quote(word) for word in words]
+    options = map(shlex.quote, option_words)
+    if " tenants " in name and words and words[0].startswith(("-", "'-")):
         # Only "--" keeps a tenant id that starts with "-" from being read as an option.
-        arguments = [words[0], *takewhile(lambda word: not word.startswith("-"), words[1:])]
-        words = [*words[len(arguments) :], *options, "--", *arguments]
-    else:
-        words = [*words, *options]
-    return shlex.join([_PROGRAM, *name.split(), *words])
+        return " ".join([name, *options, "--", *words])
+    return " ".join([name, *words, *options])

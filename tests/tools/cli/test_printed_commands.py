@@ -6,6 +6,8 @@ import shlex
 import time
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tests.support.commands import cli_json, run_cli
 from token_exchange_tools.cli.printed_commands import commands_for, with_stack_options
@@ -17,12 +19,8 @@ PROFILE = "Ann's laptop"
 OPTIONS = ["--stack", "prod", "--region", REGION, "--profile", PROFILE]
 ODD_IDS = [
     "-x",
-    "--json",
-    "a; b $(c)",
     'it\'s "quoted" \\',
     "a && token-exchange tenants list",
-    "run: token-exchange refusals 'tenants show'",
-    "long" * 26,
 ]
 
 
@@ -72,7 +70,7 @@ def test_a_chain_of_commands_works_for_any_tenant_id(function, named_stack, past
     assert function.exchange(**who).verdict == "200"
 
 
-@pytest.mark.parametrize("tenant_id", ["other", "-x", "a; b", "long" * 26])
+@pytest.mark.parametrize("tenant_id", ["-x", "a: token-exchange refusals $(b)", "long" * 26])
 @pytest.mark.parametrize("source", ["cause", "inspect"])
 def test_the_services_own_advice_works(function, world, named_stack, paste, tenant_id, source):
     function.exchange(tenant_id=tenant_id)
@@ -85,6 +83,20 @@ def test_the_services_own_advice_works(function, world, named_stack, paste, tena
     paste(text)
 
     assert function.exchange(tenant_id=tenant_id).verdict == "200"
+
+
+PIECES = [": token-exchange refusals", " && token-exchange doctor", "'tenants show'", "--json"]
+
+
+@settings(max_examples=500)
+@given(st.lists(st.sampled_from([*PIECES, *"'\"` \\-;a", "$(b)"]), min_size=1).map("".join))
+def test_no_tenant_id_changes_what_a_command_means(tenant_id):
+    advice = f"To remove it, run: token-exchange tenants remove {shlex.quote(tenant_id)}"
+    with commands_for(*OPTIONS[1::2]):
+        printed = with_stack_options(f"The tenant {tenant_id} is unconfirmed. {advice}")
+
+    words = shlex.split(printed.partition("To remove it, run: token-exchange tenants remove")[2])
+    assert words == ([*OPTIONS, "--", tenant_id] if tenant_id[0] == "-" else [tenant_id, *OPTIONS])
 
 
 def test_errors_results_and_warnings_name_the_stack(named_stack):
