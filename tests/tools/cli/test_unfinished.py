@@ -63,16 +63,18 @@ def test_pair_warns_of_the_unseen_code_and_its_advice_lets_users_in(world, named
     assert function.exchange({"cfg.pairingCode": code}).verdict == "200"
 
 
-def test_pair_also_warns_if_an_error_hides_its_code(world, named_stack):
+@pytest.mark.parametrize("flags", [[], ["--enforce-on-first-use"]])
+def test_pair_also_advises_if_an_error_hides_its_code(world, named_stack, flags):
     def lose_it(forward):
         world.aws.inject("dynamodb:", denied)
         return lose_response(forward)
 
     world.aws.inject("dynamodb:PutItem", lose_it, times=1)
 
-    result = run_cli("tenants", "pair", TENANT_URL, env=named_stack.env)
+    result = run_cli("tenants", "pair", TENANT_URL, *flags, env=named_stack.env)
 
-    assert (result.exit_code, LOCKED_OUT in result.stderr) == (1, True)
+    assert (result.exit_code, LOCKED_OUT in result.stderr) == (1, not flags)
+    assert " ".join(["tenants pair", TENANT_URL, *flags, "--stack ours"]) in result.stderr
 
 
 def test_ctrl_c_while_the_audit_entry_is_retried(world, named_stack):

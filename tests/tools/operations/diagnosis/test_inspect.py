@@ -113,3 +113,17 @@ def test_inspect_agrees_with_the_function_in_every_key_state(world, age, stored,
     assert world.items() == before
     reason = world.start().post("/auth/init", token).body.get("reason")
     assert [step.detail.split()[0] for step in steps if not step.ok] == [reason] * bool(reason)
+
+
+def test_inspect_says_which_file_of_the_checkout_it_needs(
+    function, world, env, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    env["JKU_CA_BUNDLE"], token = "config/roots.pem", world.signer().token("init")
+
+    said = run_cli("inspect", token, env=env).stderr
+    assert ("src/config/roots.pem" in said, "run it in the checkout" in said) == (True, True)
+
+    (tmp_path / "src/config").mkdir(parents=True)
+    (tmp_path / "src/config/roots.pem").write_bytes((tmp_path / "ca.pem").read_bytes())
+    assert run_cli("inspect", token, env=env).exit_code == 0
