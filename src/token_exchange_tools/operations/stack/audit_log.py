@@ -1,17 +1,15 @@
 """Writes the audit log: one entry in the function's log group for each change by the CLI."""
 
-import json
 import threading
 from contextlib import suppress
-from datetime import UTC, datetime
 from typing import Self
 
-from token_exchange import __version__
+from token_exchange.core.audit import AUDIT_MESSAGE as AUDIT_MESSAGE
+from token_exchange.core.audit import audit_line
 from token_exchange.core.deadline import finish_within
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.deployment import Deployment
 
-AUDIT_MESSAGE = "decision"
 _BATCH_SIZE = 200
 # After Ctrl-C, the CLI spends at most this long on writing the remaining audit entries.
 _SECONDS_AFTER_CTRL_C = 2
@@ -95,8 +93,4 @@ class AuditLog:
                 self._written += len(batch)
 
     def _line(self, at: float, audit_fields: dict[str, object]) -> str:
-        line = {"message": AUDIT_MESSAGE, "command": self.command, "by": self._caller or "unknown"}
-        line |= {"version": __version__, "timestamp": datetime.fromtimestamp(at, UTC).isoformat()}
-        return json.dumps(
-            line | {k: value for k, value in audit_fields.items() if value is not None}
-        )
+        return audit_line(self.command, self._caller or "unknown", at, audit_fields)
