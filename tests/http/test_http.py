@@ -61,7 +61,7 @@ def test_a_bad_body_is_refused_with_its_cause(world):
         (b'{"token": "a"', "not valid JSON"),
         (b'{"token": "a", "token": "b"}', "twice"),
         (b"token=a&token=b", "twice"),
-        (b'{"a":' * 50_000, "nested too deeply"),
+        (b'{"a":' + b"[" * 260_000, "nested too deeply"),
         (b'{"a":' + b"1" * 5000 + b"}", "too many digits"),
         (b'{"token": "\xff"}', "not valid UTF-8"),
         (b"a=b&" * 2000, "form fields"),
