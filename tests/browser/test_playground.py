@@ -200,6 +200,23 @@ def test_the_tenants_state_follows_the_service(playground, stack):
     expect(state).to_contain_text("Blocked")
 
 
+def test_a_code_that_waits_for_its_first_use_is_required_only_afterwards(playground, stack):
+    tenant_url = "https://first-use.haiilo.app"
+    cli_env = stack.local_env.emulator.process_environment() | stack.local_env.settings
+    playground.fill("Tenant URL", tenant_url)
+    playground.become_a_new_tenant()
+
+    paired = cli_json("tenants", "pair", tenant_url, "--enforce-on-first-use", env=cli_env)
+    expect(playground.tenant_line).to_contain_text("required from its first use")
+    expect(playground.tenant_line).to_have_class("good")
+
+    playground.fill("Pairing code", paired["pairing_code"])
+    playground.load()
+    expect(playground.plugin_says).to_contain_text("Signed in")
+    playground.fill("Pairing code", "")
+    expect(playground.tenant_line).to_contain_text("the pairing code is missing")
+
+
 def test_a_warning_shows_until_a_plug_in_asks_for_an_init_token(playground):
     alert = playground.page.get_by_role("alert")
     with WebServer(lambda _: WebResponse(404)) as wrong:

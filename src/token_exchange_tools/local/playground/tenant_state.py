@@ -50,6 +50,8 @@ def tenant_state(service: Service, init: TokenRequest, has_pairing_field: bool) 
         case None if init.flaw != "none":
             text = f"{state}. Sign-in is refused, because a flaw is on."
         case None:
+            if rule.codes and not settings.requires_code(rule):
+                state += ". The pairing code is required from its first use."
             return TenantState(state, is_ready=True)
         case _:
             assert_never(obstacle)
