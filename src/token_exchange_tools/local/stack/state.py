@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
 
+from token_exchange.core.audit import AUDIT_MESSAGE
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.local.stack.emulator import is_listening
 from token_exchange_tools.local.web_server import LOOPBACK
-from token_exchange_tools.operations.stack.audit_log import AUDIT_MESSAGE
 from token_exchange_tools.operations.stack.logs import entries_in
 
 FOLDER = Path(".local/dev")
