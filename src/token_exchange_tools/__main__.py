@@ -6,7 +6,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 from typing import NoReturn
 
-from token_exchange_tools.common.extras import missing_tools_message
+from token_exchange_tools.common.errors import missing_tools_message
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import pytest
 
-from token_exchange_tools.common.extras import missing_tools_message
+from token_exchange_tools.common.errors import missing_tools_message
 from token_exchange_tools.local.stack.clocks import real_time
 from token_exchange_tools.local.stack.isolation import isolated_from_the_test
 

@@ -16,7 +16,7 @@ from tests.support.patience import PATIENT_PROGRAM
 from tests.tokens.test_verifier import Served
 from token_exchange.aws.calls import PermanentAwsError
 from token_exchange.backend import Outage, Reason, Refusal
-from token_exchange.tokens.published_keys import NEW_KID_PAUSE_SECONDS
+from token_exchange.backend.published_keys import NEW_KID_PAUSE_SECONDS
 from token_exchange_tools.common.web import WebResponse
 from token_exchange_tools.local.simulator.haiilo import USER_ID
 

@@ -9,12 +9,15 @@ import jwt
 
 from token_exchange.backend.download import DownloadFailed, download_signing_keys
 from token_exchange.core.errors import Outage, Reason, Refusal
-from token_exchange.tokens.published_keys import (
-    FRESH_SECONDS,
-    NEW_KID_PAUSE_SECONDS,
-    OUTAGE_PAUSE_SECONDS,
-    STALE_SECONDS,
-)
+
+# How long a downloaded JWKS is used before it is refreshed. This equals the max-age in the JWKS's
+# Cache-Control header, and the steps for rotating the signing key rely on it.
+FRESH_SECONDS = 300
+# If the refresh keeps failing, the cached keys stay in use for this much extra time.
+STALE_SECONDS = 86_400
+# The pauses before the next download: after one that lacked a token's key, and after a failed one.
+NEW_KID_PAUSE_SECONDS = 2
+OUTAGE_PAUSE_SECONDS = 30
 
 
 class PublishedKeys:

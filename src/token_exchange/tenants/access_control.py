@@ -44,9 +44,6 @@ class AccessControl:
         # after an install.
         self._admitted: LruCache[str, _Admitted] = LruCache(MAX_CACHED_TENANTS)
 
-    def allows(self, rule: AccessRule) -> bool:
-        return self._settings.allows(rule)
-
     def check_tenant_url(self, tenant_url: str, *, even_if_blocked: bool = False) -> None:
         self.check_rule(self._access_rules.get(tenant_url), even_if_blocked=even_if_blocked)
 

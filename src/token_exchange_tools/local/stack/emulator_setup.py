@@ -12,8 +12,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from token_exchange_tools.common.errors import ToolError
-from token_exchange_tools.common.extras import missing_tools_message
+from token_exchange_tools.common.errors import ToolError, missing_tools_message
 from token_exchange_tools.common.pip_install import pip_install
 
 _LOCK = Path(__file__).with_name("emulator.txt")

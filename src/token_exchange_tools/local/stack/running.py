@@ -1,7 +1,9 @@
 """Starts and stops the local stack, with the service running in this process."""
 
 import os
+import sys
 import time
+import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -9,12 +11,12 @@ from pathlib import Path
 
 from token_exchange import __version__
 from token_exchange.core.deadline import stretched_time_limits
+from token_exchange.core.request_log import RequestLog
 from token_exchange.handler import handle
 from token_exchange.service import Service, build_service
 from token_exchange.settings import load_settings
 from token_exchange_tools.common.web import WebResponse, post_token
 from token_exchange_tools.local.simulator.haiilo import SimulatedHaiilo
-from token_exchange_tools.local.stack.bug_reports import LocalRequestLog
 from token_exchange_tools.local.stack.bus import Subscriber
 from token_exchange_tools.local.stack.clocks import verifier_time
 from token_exchange_tools.local.stack.deployment import deployment_at
@@ -42,6 +44,22 @@ class LocalStack:
 
     def post(self, path: str, token: str) -> WebResponse:
         return post_token(self.url + path, token)
+
+
+class LocalRequestLog(RequestLog):
+    """A request log that also prints each unexpected error to the standard error stream.
+
+    The pytest fixtures keep no log file, so this is how the cause reaches a failed test's output.
+    """
+
+    def log_unexpected_error(self, error: Exception, request_id: str) -> None:
+        super().log_unexpected_error(error, request_id)
+        sys.stderr.write(
+            f"The token exchange service hit a bug in request {request_id}.\n"
+            "Traceback (most recent call last):\n"
+            + "".join(traceback.format_tb(error.__traceback__))
+            + f"{type(error).__name__} (its message is left out, because it could quote a token)\n"
+        )
 
 
 @contextmanager

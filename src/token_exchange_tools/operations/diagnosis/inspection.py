@@ -10,7 +10,7 @@ from token_exchange.haiilo.messages import EventKind
 from token_exchange.tokens.claims import CLIENT_ID
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.steps import Step
-from token_exchange_tools.operations.diagnosis.descriptions import with_real_id
+from token_exchange_tools.operations.diagnosis.next_steps import with_real_id
 from token_exchange_tools.operations.stack.deployment import FILE_SETTINGS, Deployment
 from token_exchange_tools.operations.stack.operator import Operator
 

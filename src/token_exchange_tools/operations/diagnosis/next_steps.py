@@ -1,9 +1,10 @@
 """Chooses the advice that the `refusals` command prints for each refusal reason."""
 
+import re
 import shlex
 from contextlib import suppress
 
-from token_exchange.core.errors import Reason
+from token_exchange.core.errors import Reason, quoted
 from token_exchange.haiilo.messages import PAIRING_FIELD, EventKind
 from token_exchange.tenants.admission import Obstacle, sign_in_obstacles
 from token_exchange_tools.operations.stack.failures import AwsFailure
@@ -156,3 +157,15 @@ def _advice_from_the_table(operator: Operator, entry: dict[str, str]) -> str:
         return _CREATE_A_CODE
     lacks_the_code = entry["reason"] == Reason.NOT_PAIRED and settings.requires_code(rule)
     return _PASTE_THE_CODE if lacks_the_code else _SOLVED
+
+
+def with_real_id(description: str, tenant_id: str | None) -> str:
+    """Puts the tenant's real id, quoted for the shell, into the description's command.
+
+    The service replaces unusual characters in an id with "?", and leaves out a long id. Pasted as
+    it is, its command would add or move another tenant id.
+    """
+    if tenant_id is None or quoted(tenant_id) == f"'{tenant_id}'":
+        return description
+    command = rf"(: token-exchange tenants [a-z]+ ){re.escape(quoted(tenant_id))}(?= \S+$)"
+    return re.sub(command, lambda match: match[1] + shlex.quote(tenant_id), description)

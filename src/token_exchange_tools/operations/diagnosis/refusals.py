@@ -9,9 +9,8 @@ from typing import Any
 from token_exchange.core.errors import Reason, quoted
 from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.common.ids import normalize_id
-from token_exchange_tools.operations.diagnosis.descriptions import with_real_id
 from token_exchange_tools.operations.diagnosis.doctor import UNTRUSTED_ORIGIN
-from token_exchange_tools.operations.diagnosis.next_steps import next_step
+from token_exchange_tools.operations.diagnosis.next_steps import next_step, with_real_id
 from token_exchange_tools.operations.stack.deployment import Deployment
 from token_exchange_tools.operations.stack.logs import entries_in
 from token_exchange_tools.operations.stack.operator import Operator
