@@ -348,6 +348,8 @@ Resources:
         # token.
         Format: '{"request_id":"$context.requestId","route":"$context.routeKey","status":"$context.status","lambda_status":"$context.integration.integrationStatus","gateway_error":"$context.error.message","integration_error":"$context.integrationErrorMessage"}'
 
+  # SnapStart would shorten cold starts, but it needs a published version. SAM publishes none when
+  # only a parameter changes, so a deployment that rotates the signing key would have no effect.
   Function:
     Type: AWS::Serverless::Function
     Metadata:
