@@ -171,4 +171,5 @@ def test_a_pair_that_cannot_tell_what_happened_says_so(world, env):
     result = run_cli("tenants", "pair", TENANT_URL, env=env)
 
     assert result.exit_code == 1
-    assert "may or may not have been made. Run this again" in result.stderr
+    assert "may or may not have been made" in result.stderr
+    assert f"To get a new code, run: token-exchange tenants pair {TENANT_URL}" in result.stderr

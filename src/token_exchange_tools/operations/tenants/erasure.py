@@ -117,6 +117,6 @@ def _publish_queued_events(operator: Operator, tenant: Tenant) -> list[Item]:
     if outbox and keys:
         raise ToolError(
             f"EventBridge has not accepted all events about {tenant.id}, so your back end may not "
-            "know of the uninstall. Nothing was erased. Run this again once they have been sent."
+            "know of the uninstall. Nothing was erased. Run this again when the bus works."
         )
     return keys
