@@ -51,7 +51,7 @@ def main() -> None:
 
 
 def deploy_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Returns the options that `sam deploy` would use. A flag replaces samconfig's whole value."""
+    """Returns the options that `sam deploy` would use. Flags override samconfig.toml."""
     environments = _read(arguments.config_file)
     if arguments.config_env != "default" and arguments.config_env not in environments:
         raise CannotCheckError(f"{arguments.config_file} has no section {arguments.config_env}.")

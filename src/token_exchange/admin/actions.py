@@ -78,7 +78,8 @@ def _allowed(rule: AccessRule, now: float) -> AccessRule:
 
 
 def _blocked(rule: AccessRule, now: float) -> AccessRule:
-    # An operator's block must stay the operator's, or the next `allow` could lift it.
+    # If an operator has already blocked the URL, change nothing. Replacing that block with the
+    # admin API's own would let the next `allow` lift it.
     if rule.status is AccessStatus.BLOCKED:
         return rule
     return rule.with_status(AccessStatus.BLOCKED, now, by_admin_api=True)

@@ -15,7 +15,8 @@ from token_exchange.core.errors import Outage, Reason, Refusal
 FRESH_SECONDS = 300
 # If the refresh keeps failing, the cached keys stay in use for this much extra time.
 STALE_SECONDS = 86_400
-# The pauses before the next download: after one that lacked a token's key, and after a failed one.
+# How long to wait before the next download, if the JWKS lacked a token's key or the download
+# failed.
 NEW_KID_PAUSE_SECONDS = 2
 OUTAGE_PAUSE_SECONDS = 30
 

@@ -37,7 +37,7 @@ def stretched_time_limits(factor: float) -> Iterator[None]:
 
 
 def stretched(seconds: float) -> float:
-    """Returns the length that a time limit has here. See `stretched_time_limits`."""
+    """Returns `seconds`, multiplied by the factor of any enclosing `stretched_time_limits`."""
     return seconds * _stretch.get()
 
 

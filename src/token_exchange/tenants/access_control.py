@@ -24,7 +24,7 @@ class _Admitted:
 
     rule: AccessRule
     until: float
-    # The hash of the pairing code, valid or not, in the sign-in that caused `rule` to be read.
+    # The hash of the pairing code that was presented when `rule` was read. The code may be wrong.
     presented_digest: str | None
 
 
@@ -63,8 +63,9 @@ class AccessControl:
         digest = digest_of(presented) if isinstance(presented, str) and presented else None
 
         # If the cached rule does not have the presented code, read the table again. The code may
-        # have been created after the rule was cached. Where no code is required, do that only once,
-        # so that a wrong value in the tenant's settings does not slow down every sign-in.
+        # have been created after the rule was cached. If the tenant needs no code, read again only
+        # once for each unknown code, so that a wrong value in the tenant's settings does not slow
+        # down every sign-in.
         admitted = self._cached(init.tenant_id, init.tenant_url)
         if not admitted or not (
             find_code(admitted.rule.codes, presented, now)

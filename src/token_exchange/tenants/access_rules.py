@@ -34,9 +34,10 @@ class AccessRule:
     # to decide whether the export file or the table has the newer value.
     status_set_at_ms: int = NEVER
     codes_set_at_ms: int = NEVER
-    # This is None unless the admin API has set `status`. It then holds the time at which an
-    # operator last set the status, or NEVER. An import needs that time to tell whether an operator
-    # has lifted a block that is in the export file.
+    # Either an operator (with the CLI) or the admin API sets `status`. If the admin API set it
+    # last, this field keeps the time of the operator's last change, which may be NEVER. Otherwise
+    # it is None. An import lifts an operator's block only if an operator has changed the status
+    # since.
     earlier_operator_ms: int | None = None
     # The item's version, for optimistic locking. It is 0 until the rule is first stored.
     revision: int = field(default=0, compare=False)

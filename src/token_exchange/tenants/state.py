@@ -88,7 +88,7 @@ class Tenant:
 
     @property
     def may_have_uninstalled(self) -> bool:
-        """Whether only the unknown installation is left, and it has outlasted an uninstall.
+        """Whether the tenant has sent an uninstall, and now has only the unknown installation.
 
         If the unknown installation never existed, the customer has left. Only the customer knows.
         """
@@ -200,8 +200,8 @@ def _after_install(tenant: Tenant, event: LifecycleEvent, timestamp_ms: int) -> 
             UNKNOWN_PLUGIN: unknown.removed(timestamp_ms),
         }
     if timestamp_ms > installation.latest_ms and timestamp_ms // 1000 == unknown.added_ms // 1000:
-        # `iat` has whole seconds only. Within the second in which the customer was added, this
-        # install counts as the later one, because it has arrived later.
+        # `iat` has whole seconds only. If this install happened in the same second in which the
+        # customer was added, treat the install as later, because it arrived later.
         timestamp_ms = max(timestamp_ms, unknown.added_ms)
     return {event.plugin_id: installation.added(timestamp_ms)}
 

@@ -120,7 +120,6 @@ def revision_at(now: float) -> int:
     Back ends ignore events with a lower revision than they have seen. A plain counter would start
     again in a new table, but a revision based on the time keeps rising.
 
-    Several changes within one second each add 1, so a revision can be ahead of the time. Counting
-    from 2026 keeps the value within a signed 32-bit integer until 2094.
+    Counting from 2026 keeps the value within a signed 32-bit integer until 2094.
     """
     return int(now) - _START_OF_2026

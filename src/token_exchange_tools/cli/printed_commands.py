@@ -21,8 +21,8 @@ from contextvars import ContextVar
 
 _PROGRAM = "token-exchange"
 _NAME = r"(?:tenants|keys|manifest) [a-z]+|doctor|inspect|refusals"
-# A tenant id can look like a command. So a quoted word is matched as a whole, and the prose before
-# a real command is never taken for the words of an earlier one.
+# A tenant id is untrusted text, and can itself look like a command. These patterns therefore match
+# a quoted word as a whole, and end a command's words where the next command begins.
 _BARE_WORD = rf"(?![^\s']*: {_PROGRAM} )[A-Za-z0-9_@%+=:,./\[\]-]+"
 _WORD = re.compile(rf"""{_BARE_WORD}|'[^'\n]*'(?:"'"'[^'\n]*')*""")
 _WHOLE_COMMAND = re.compile(rf"({_PROGRAM} (?:{_NAME}))((?: (?:{_WORD.pattern}))*)")
@@ -43,8 +43,9 @@ _options: ContextVar[Mapping[str, str]] = ContextVar("stack_options")
 def commands_for(stack: str | None, region: str | None, profile: str | None) -> Iterator[None]:
     """Makes the commands that are printed in this block act on the given stack."""
     if stack:
-        # Repeat what the environment chose too, because the operator may paste the command into
-        # another terminal. AWS_PROFILE has no effect if the environment also has an access key.
+        # Also add the values that came from environment variables, because the operator may paste
+        # the command into another terminal. AWS_PROFILE has no effect if the environment also has
+        # an access key.
         region = region or os.getenv("AWS_REGION") or os.getenv("AWS_DEFAULT_REGION") or None
         if not profile and not os.getenv("AWS_ACCESS_KEY_ID"):
             profile = os.getenv("AWS_DEFAULT_PROFILE") or os.getenv("AWS_PROFILE") or None

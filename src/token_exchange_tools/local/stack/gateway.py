@@ -106,8 +106,9 @@ class Gateway:
 
     def _invoke(self, request: WebRequest) -> WebResponse:
         """Handles a direct invocation, which is how an AWS SDK calls the admin API."""
-        # On AWS, IAM protects this call. Here, any web page that the developer visits could send
-        # it. A browser adds an Origin header to every POST, and a page cannot remove that header.
+        # The local stack has no IAM, so any web page that the developer visits could send this
+        # call. To prevent that, refuse requests with an Origin header, which browsers add to every
+        # POST.
         is_signed = request.headers.get("authorization", "").startswith("AWS4-")
         if request.method != "POST" or "origin" in request.headers or not is_signed:
             message = "Invoke the function with an AWS SDK or the AWS CLI, and not from a web page."

@@ -31,7 +31,8 @@ def check_service(typed_url: str, origins: Sequence[str]) -> Iterator[Step]:
     yield _timed(_jwks_url(url), _jwks)
     health = _fetch(f"{url}/health")
     if health.status != 200:
-        # The other checks would fail too, and their advice would blame settings that are correct.
+        # The function is down, so skip the other checks. They would fail too, and would blame
+        # settings that are correct.
         yield Step("Health", False, f"{_cause_of(health)}\nCORS and sign-in were not checked.")
         return
     yield Step("Health", True)
@@ -116,7 +117,7 @@ def _cause_of(response: WebResponse) -> str:
 
 
 class _ServiceIsDown(Exception):
-    """A response says nothing about CORS, because the request was throttled or failed."""
+    """Raised if a request was throttled or failed, so that its CORS headers cannot be judged."""
 
 
 def _cors_step(name: str, check: Callable[[], tuple[bool, str]]) -> Step:

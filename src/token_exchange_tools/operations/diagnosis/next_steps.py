@@ -135,7 +135,8 @@ def _advice_from_the_table(operator: Operator, entry: dict[str, str]) -> str:
     is_allowed = Obstacle.NOT_ALLOWED not in obstacles
     first_allow = "" if is_allowed else f"{_ALLOW} && "
     event = _event_of(entry)
-    # A tenant that has never installed can sign in from a second URL, but its events are refused.
+    # If a tenant has never sent an install, a second URL is no obstacle to a sign-in. The service
+    # still refuses lifecycle events from that URL, so check those separately.
     refuses_the_event = event and tenant and not tenant.accepts_event_from(tenant_url, event)
     if Obstacle.OTHER_URL in obstacles or refuses_the_event:
         return f"{_IF_RENAMED}{first_allow}{_MOVE}"
@@ -162,8 +163,8 @@ def _advice_from_the_table(operator: Operator, entry: dict[str, str]) -> str:
 def with_real_id(description: str, tenant_id: str | None) -> str:
     """Puts the tenant's real id, quoted for the shell, into the description's command.
 
-    The service replaces unusual characters in an id with "?", and leaves out a long id. Pasted as
-    it is, its command would add or move another tenant id.
+    In a description, the service replaces an id's unusual characters with "?", and leaves out a
+    long id. Without this repair, the suggested command would add or move the wrong tenant.
     """
     if tenant_id is None or quoted(tenant_id) == f"'{tenant_id}'":
         return description

@@ -17,7 +17,8 @@ from token_exchange_tools.operations.stack.operator import Operator
 
 DEFAULT_HOURS = 24
 _MAX_EXAMPLES = 5
-_SPARE_GROUPS = 1000  # With a limit, the surplus groups are dropped when there are this many.
+# To save memory, the least important groups are dropped once we hold this many more than we show.
+_SPARE_GROUPS = 1000
 # Matches a pasted request id. The word "request" before the id is ignored, and so are quotes and
 # punctuation around the id.
 _PASTED_REQUEST_ID = re.compile(r"""["'`(\s]*(?:request\s+)?([\w+/=-]+)["'`).,\s]*""", re.ASCII)

@@ -36,22 +36,23 @@ def merged_rule(stored: AccessRule, exported: AccessRule, exported_at: int) -> M
         return stored if ours > exported_at else None
 
     status, pairing = later(_status_set_at_ms), later(lambda rule: rule.codes_set_at_ms)
-    # Only a later decision of an operator lifts an operator's block. The admin API can have a later
-    # timestamp without knowing of the block, for example in a new table before the import.
+    # Only a later change by an operator lifts an operator's block. A later `allow` from the admin
+    # API does not count, because it may have been sent to a new table that did not have the block
+    # yet.
     by_operator = later(lambda rule: rule.operator_set_at_ms)
     if any(rule.block is Block.BY_OPERATOR for rule in (stored, exported)):
         status = by_operator
     status_is_unsure = not status and stored.status != exported.status
     codes_are_unsure = not pairing and _digests(stored) != _digests(exported)
     status = status or (exported if exported.block > stored.block else stored)
-    # If we cannot tell which pairing codes are newer, keep the table's, because the export file may
-    # contain a leaked code. If the table has no codes, take the file's. An empty list would turn
-    # the pairing check off.
+    # If we cannot tell which pairing codes are newer, keep the table's codes, because the export
+    # file may contain a leaked code. But if the table has no codes, take the file's codes, because
+    # even a leaked code protects the tenant better than no pairing at all.
     pairing = pairing or (exported if exported.codes and not stored.codes else stored)
 
     def furthest_along(code: PairingCode) -> PairingCode:
-        # A sign-in changes a code's state and expiry without changing the rule's timestamps, so
-        # either side can be further along.
+        # A sign-in marks a code as used without changing the rule's timestamps. The timestamps
+        # therefore do not show whether the table or the file has the code's latest state.
         copies = [c for c in stored.codes + exported.codes if c.digest == code.digest]
         return replace(
             code,
@@ -88,8 +89,8 @@ def merged_tenant(stored: Tenant, exported: ExportedTenant) -> Tenant:
         plugin_id: stored.installation(plugin_id).merged_with(theirs.installation(plugin_id))
         for plugin_id in {**stored.installations, **theirs.installations}
     }
-    # The table and the file may each know of an uninstall that removes the other's unknown
-    # installation.
+    # The unknown installation may be only in the table while the uninstall that removes it is only
+    # in the file, or the other way round. So apply the merged uninstalls to it again.
     if unknown := installations.get(UNKNOWN_PLUGIN):
         for installation in [*installations.values()]:
             if (

@@ -24,7 +24,7 @@ class AuditLog:
     def __init__(self, deployment: Deployment, command: str) -> None:
         self._deployment, self.command = deployment, command
         self._entries: list[tuple[float, dict[str, object]]] = []
-        self._written = 0  # The number of entries, from the first one, that are in the log.
+        self._written = 0  # How many of the entries have been written to the log.
         self._caller: str | None = None
         self._write_lock = threading.Lock()
         self._is_writing_early = threading.Lock()
@@ -40,7 +40,8 @@ class AuditLog:
         except ToolError as failure:
             cause = str(failure)
         finally:
-            if not cause and not self.is_complete:  # Ctrl-C stopped the command or the retries.
+            # If entries are missing although no write has failed, the operator has pressed Ctrl-C.
+            if not cause and not self.is_complete:
                 cause = self._write_after_ctrl_c()
             if not self.is_complete:
                 what = "Part of what" if self._written else "What"
@@ -60,8 +61,8 @@ class AuditLog:
         self._entries.append((self._deployment.aws.clock(), audit_fields))
         is_full = len(self._entries) - self._written >= _BATCH_SIZE
         if is_full and self._is_writing_early.acquire(blocking=False):
-            # After a failure, the lock stays taken and the entries wait for the command's end.
-            # Otherwise, every batch would wait again for a log that is down.
+            # If this write fails, the lock is never released, so the remaining entries are written
+            # when the command ends. Otherwise every batch would wait again for a log that is down.
             with suppress(ToolError):
                 self._look_up_caller()
                 self._write(at_least=_BATCH_SIZE)

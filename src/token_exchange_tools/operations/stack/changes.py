@@ -152,7 +152,8 @@ def track_writes(client: Any) -> None:
 
 def _note_sent(**_: Any) -> None:
     if attempt := _current_attempt.get():
-        # Append before the check. `abandon` then either sees this write or prevents it.
+        # Record the write before checking whether the attempt has ended. In the other order,
+        # `abandon` could run between the two steps, and would miss a write that is then sent.
         attempt.sent_writes.append(True)
         if attempt.has_ended():
             raise ToolError("The change was abandoned.")

@@ -18,13 +18,13 @@ T = TypeVar("T")
 _RETRY_SECONDS = 60
 _PAUSES = (0.1, 0.4, 0.5, 1, 2, 2, *[3] * 18)  # In seconds. The sum is _RETRY_SECONDS.
 _QUIET_SECONDS = 0.9  # The operator is not told about an outage shorter than this.
-# An action gets this much time even if other actions have used up the minute.
+# An action is retried for at least this long, even if it first fails late in an outage.
 _MIN_SECONDS = 3
 
 
 @dataclass
 class _Outage:
-    """A period in which calls fail. All of a command's threads share its minute."""
+    """A period in which AWS calls fail. All threads stop retrying _RETRY_SECONDS after it began."""
 
     started_at: float
     has_notified: bool = False
@@ -49,14 +49,15 @@ class Retries:
         self._notify = notify
         self._lock = threading.Lock()
         self._failing: dict[str, _FailingAction] = {}
-        # If no call has succeeded since the last failure, the network may be down. The next service
-        # to fail then shares this outage, and gets no minute of its own.
+        # If no call has succeeded since the last failure, the network may be down. If another
+        # service fails next, that failure counts as the same outage, so the command does not wait
+        # twice.
         self._unbroken_outage: _Outage | None = None
 
     def run(self, action: str, call: Callable[[], T]) -> T:
         """Returns the result of `call`, and retries its temporary failures.
 
-        After the minute, further calls of this action fail at once.
+        Once the retries have run out, further calls of this action fail at once.
         """
         failing = self._failing.get(action)
         if failing and time.monotonic() < failing.skip_until:
@@ -94,7 +95,7 @@ class Retries:
         if not failing:
             # Stay in the caller's thread, because the AWS profile may prompt for an MFA code.
             return call()
-        # A call that hangs must not last much longer than the minute.
+        # Run the retry in another thread, so that we can stop waiting for it at the time limit.
         seconds_left = failing.outage.started_at + _RETRY_SECONDS - time.monotonic()
         try:
             return in_background(call).result(max(seconds_left, _MIN_SECONDS))
