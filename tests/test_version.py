@@ -71,3 +71,16 @@ def test_doctor_names_the_stacks_version(named_stack):
     report = json.loads(run_cli("doctor", "--json", env=named_stack.env).stdout)
 
     assert report["steps"][0] == {"name": "Version", "ok": True, "detail": "0.1.7"}
+
+
+@pytest.mark.parametrize(("version", "works"), [("", False), ("0.3.0", False), ("0.4.0", True)])
+def test_an_optional_code_needs_a_stack_that_knows_them(
+    function, world, named_stack, version, works
+):
+    named_stack.variables["RELEASE_VERSION"] = version
+    before = world.items()
+
+    result = run_cli("tenants", "pair", TENANT_URL, "--enforce-on-first-use", env=named_stack.env)
+
+    assert (result.exit_code == 0, world.items() != before) == (works, works)
+    assert ("would require the code at once" in result.stderr) is not works

@@ -8,7 +8,9 @@ from token_exchange.tenants.pairing import OVERLAP_SECONDS, CodeState
 from token_exchange_tools.cli.output import iso_time, show_result
 from token_exchange_tools.cli.stack_options import with_deployment
 from token_exchange_tools.cli.tenant_formatting import rule_summary, tenant_argument
+from token_exchange_tools.common.errors import ToolError
 from token_exchange_tools.operations.stack.deployment import Deployment
+from token_exchange_tools.operations.stack.versions import knows_optional_codes
 from token_exchange_tools.operations.tenants import access_rules as operations
 
 
@@ -88,6 +90,11 @@ def pair(
     After you create a tenant's first code, its users cannot sign in until the code is pasted. For a
     tenant that already has users, avoid that with --enforce-on-first-use.
     """
+    if enforce_on_first_use and not knows_optional_codes(deployment.version):
+        raise ToolError(
+            f"The stack runs {deployment.version}, which would require the code at once and lock "
+            "the tenant's users out. Nothing was changed. Upgrade the stack first."
+        )
     operator = deployment.read_write()
     rule, code = operations.pair(
         operator, url, replace_earlier_codes=replace, enforce_on_first_use=enforce_on_first_use

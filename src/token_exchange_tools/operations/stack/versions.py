@@ -29,6 +29,10 @@ def cli_is_newer(stack: str) -> str | None:
     )
 
 
+def knows_optional_codes(stack: str) -> bool:
+    return _order(stack) >= _order("0.4.0")
+
+
 def _order(version: str) -> tuple[float, ...]:
     """Returns a sort key for a version. A version in an unknown format counts as the newest."""
     match = re.match(r"v?([0-9]+)\.([0-9]+)\.([0-9]+)", version.strip())
