@@ -19,6 +19,7 @@ env:
   SOURCE_REPOSITORY: <OWNER>/haiilo-token-exchange
   SOURCE_COMMIT: <COMMIT>
   ENVIRONMENT: ${{ inputs.environment || 'staging' }}
+  # Give each plug-in its own name here, or their workflows would overwrite each other's stacks.
   STACK: token-exchange-${{ inputs.environment || 'staging' }}
   SAM_CLI_TELEMETRY: "0"
 
