@@ -61,8 +61,8 @@ def time_limit(seconds: float) -> Iterator[None]:
 @cache
 def _workers(process_id: int) -> Executor:
     # Each process gets its own pool, because a forked child does not inherit its parent's threads.
-    # The pool's class is loaded only here, because loading it fails once the main thread has ended,
-    # and a back end may import this module that late.
+    # Do not import ThreadPoolExecutor at the top of this file. That import fails after the main
+    # thread has ended, and a back end's worker thread may import this module at such a time.
     return concurrent.futures.ThreadPoolExecutor(max_workers=256)
 
 

@@ -67,8 +67,8 @@ def pairing_status(codes: Codes, now: float) -> PairingStatus:
 def with_new_code(
     codes: Codes, code: str, now: float, *, replace_earlier: bool, enforce_on_first_use: bool
 ) -> Codes:
-    # A URL that already requires a code keeps requiring one. Otherwise, replacing a leaked code
-    # would let every plug-in in until the new code has been pasted.
+    # A URL that already requires a code keeps requiring one. Without this rule, replacing a leaked
+    # code would turn pairing off until the tenant's administrator had entered the new code.
     is_optional = enforce_on_first_use and not is_enforced(codes)
     state = CodeState.OPTIONAL if is_optional else CodeState.REQUIRED
     earlier = () if replace_earlier else unexpired(codes, now)

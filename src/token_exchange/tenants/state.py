@@ -178,10 +178,11 @@ def apply_event(
 
 
 def may_be_the_unknown(installation: Presence, unknown: Presence) -> bool:
-    """Returns whether an uninstall of `installation` also removes the unknown installation.
+    """Returns whether `installation` could be the same one as `unknown`.
 
-    A copy of the plug-in that was installed after the operator added the customer is a different
-    installation. Its uninstall must not make the back end delete the customer's data.
+    `unknown` is the placeholder for an installation that an operator added without its `pluginId`.
+    An installation that Haiilo reported only afterwards must be a second one, so its uninstall must
+    not remove the placeholder.
     """
     return installation.added_ms < unknown.added_ms
 

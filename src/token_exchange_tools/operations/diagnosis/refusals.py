@@ -17,7 +17,7 @@ from token_exchange_tools.operations.stack.operator import Operator
 
 DEFAULT_HOURS = 24
 _MAX_EXAMPLES = 5
-# To save memory, the least important groups are dropped once we hold this many more than we show.
+# How many groups we hold in memory beyond the limit before we drop the least important ones.
 _SPARE_GROUPS = 1000
 # Matches a pasted request id. The word "request" before the id is ignored, and so are quotes and
 # punctuation around the id.
@@ -84,8 +84,8 @@ def top_refusals(
 ) -> tuple[list[RefusalGroup], int]:
     """Returns the `limit` most important groups, and the number of all groups.
 
-    Anyone can fill the log with different causes. Of the groups that are not returned, we therefore
-    keep only a count, and we do not read the table for them.
+    Forged requests can create any number of groups. To limit memory and DynamoDB reads, we only
+    count the groups that are not returned.
     """
     counts: Counter[int] = Counter()
     kept: dict[int, tuple[RefusalGroup, Entry]] = {}  # Each group, with its first log entry.
