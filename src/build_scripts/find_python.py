@@ -12,7 +12,7 @@ def find_python() -> str | None:
     if sys.version.startswith(f"{RUNTIME}."):
         return os.path.realpath(sys.executable)
     search = ["sh", str(Path(__file__).with_suffix(".sh")), RUNTIME, RUNTIME]
-    # PYTHON names the Python that runs the build, which may have another version.
+    # Clear the variable PYTHON, because it may name a Python other than the runtime's version.
     found = subprocess.run(search, env=os.environ | {"PYTHON": ""}, capture_output=True)
     return None if found.returncode else os.path.realpath(os.fsdecode(found.stdout).strip())
 

@@ -17,9 +17,9 @@ REQUEST_SECONDS = 13
 
 def handle(service: Service, event: Mapping[str, Any], context: object = None) -> dict[str, Any]:
     with time_limit(REQUEST_SECONDS):
-        # An HTTP client cannot set the event fields below, because API Gateway builds the event. So
-        # everything except an HTTP request needs the IAM permission to invoke this function.
-        # `tenant_url` is checked too, so that a misspelt `admin` gets the admin API's explanation.
+        # An HTTP client cannot set the event fields below, because API Gateway builds the event.
+        # Only a caller with the IAM permission to invoke this function can set them. An event with
+        # `tenant_url` also goes to the admin API, which reports a misspelt `admin` field.
         if ("admin" in event or "tenant_url" in event) and "requestContext" not in event:
             # Imported here to keep the admin API out of the cold start.
             from token_exchange.admin.actions import handle_admin_request

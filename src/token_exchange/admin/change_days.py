@@ -10,7 +10,7 @@ from token_exchange.aws.table import Table, Write, hashed
 
 _DAY_SECONDS = 86_400
 _KEEP_DAYS = 732  # This is one day more than the longest LogRetentionDays.
-# An entry is logged a moment after its change, which can be on the next day.
+# A log entry's time differs slightly from its change's time, so it can fall on a neighbouring day.
 _MARGIN_SECONDS = 3600
 
 

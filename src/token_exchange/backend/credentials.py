@@ -12,8 +12,8 @@ from token_exchange.backend.threads import finish_in_own_thread
 from token_exchange.core.errors import Reason
 from token_exchange.haiilo.messages import ApiCredentials
 
-# boto3 needs this module, which cannot be loaded once the main thread has ended. Load it now, in
-# case the first call of `read_api_credentials` comes that late.
+# boto3 imports `concurrent.futures.thread`, and that import fails after the main thread has ended.
+# Import it now, in case a worker thread that outlives the main thread is the first to need boto3.
 with suppress(RuntimeError):
     import concurrent.futures.thread  # noqa: F401
 
@@ -32,7 +32,7 @@ def _cached_client(service: str, process_id: int) -> Any:
     from token_exchange.aws.calls import client_config
 
     # `boto3.client` would set up the process's default session, and is not thread-safe while it
-    # does so. We use that session only if the back end has set it up.
+    # does so. So use the default session if it already exists, and a new session otherwise.
     session = boto3.DEFAULT_SESSION or boto3.Session()
     return session.client(service, config=client_config())
 
@@ -41,7 +41,8 @@ def _cached_client(service: str, process_id: int) -> Any:
 class _BorrowedClient:
     """Makes time-limited AWS calls with a client that the back end may also use.
 
-    The Lambda function's TimeLimitedService would leave its hooks on the client.
+    We cannot use TimeLimitedService here. It registers botocore event handlers on the client, which
+    would then also affect the back end's own calls.
     """
 
     client: Any

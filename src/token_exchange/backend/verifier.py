@@ -94,8 +94,8 @@ class TokenVerifier:
         if isinstance(unverified_issuer, str) and unverified_issuer in self._keys:
             return unverified_issuer
         if unverified_issuer is None and len(self._keys) == 1:
-            # A token without an issuer is refused later. Check its signature first, because
-            # `bad_signature` is the more useful reason for a forged token.
+            # `jwt.decode` refuses a token without `iss`. Pass the token on to it anyway, so that a
+            # forged token is reported as `bad_signature`.
             return next(iter(self._keys))
         raise _mismatch("issuer", unverified_issuer, *self._keys)
 

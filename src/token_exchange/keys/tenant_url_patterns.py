@@ -6,7 +6,7 @@ from token_exchange.core.origins import OriginPatterns
 
 _URL = re.compile(r"(https://)?(\*\.)?[\w-]+(\.[\w-]+)*(:\d+)?/?", re.ASCII | re.IGNORECASE)
 _JAVASCRIPT = re.compile(r"/(.+)/[a-z]*")
-# Matches the parts "[a-z]+" and "(eu|us)" and similar ones in a regex from the configuration.
+# Finds the variable parts of a regex from the configuration, such as "[a-z]+" or "(eu|us)".
 # Replacing those parts with "x" gives an example URL, which we can check for common mistakes.
 _ANY_WORD = re.compile(r"\[[\w-]+\]\+|\(\w+(\|\w+)+\)")
 

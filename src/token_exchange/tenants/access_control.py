@@ -24,7 +24,8 @@ class _Admitted:
 
     rule: AccessRule
     until: float
-    # The hash of the pairing code that was presented when `rule` was read. The code may be wrong.
+    # The hash of the pairing code in the sign-in that filled this entry. If that pairing code was
+    # wrong, sending it again does not cause another read of the table.
     presented_digest: str | None
 
 
@@ -63,9 +64,8 @@ class AccessControl:
         digest = digest_of(presented) if isinstance(presented, str) and presented else None
 
         # If the cached rule does not have the presented code, read the table again. The code may
-        # have been created after the rule was cached. If the tenant needs no code, read again only
-        # once for each unknown code, so that a wrong value in the tenant's settings does not slow
-        # down every sign-in.
+        # have been created after the rule was cached. While codes are optional, a mistyped code
+        # arrives with every sign-in, so it causes only one such read.
         admitted = self._cached(init.tenant_id, init.tenant_url)
         if not admitted or not (
             find_code(admitted.rule.codes, presented, now)

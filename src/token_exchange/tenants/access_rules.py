@@ -34,10 +34,9 @@ class AccessRule:
     # to decide whether the export file or the table has the newer value.
     status_set_at_ms: int = NEVER
     codes_set_at_ms: int = NEVER
-    # Either an operator (with the CLI) or the admin API sets `status`. If the admin API set it
-    # last, this field keeps the time of the operator's last change, which may be NEVER. Otherwise
-    # it is None. An import lifts an operator's block only if an operator has changed the status
-    # since.
+    # When the admin API sets `status`, this field keeps the time at which an operator last set it,
+    # or NEVER. The field is None if `status` was set by an operator. An import compares operators'
+    # times, because only an operator can lift an operator's block.
     earlier_operator_ms: int | None = None
     # The item's version, for optimistic locking. It is 0 until the rule is first stored.
     revision: int = field(default=0, compare=False)
@@ -94,8 +93,8 @@ def access_rule_write(rule: AccessRule, now: float) -> Write:
         # revision that it expects, and overwrite the new rule.
         "revision": _after(rule.revision, now),
     }
-    # Without this attribute, the status is an operator's. Releases before 0.4.0 ignore the
-    # attribute and drop it, so they treat every block as an operator's.
+    # A status without the attribute `admin_api` was set by an operator. Releases before 0.4.0
+    # ignore the attribute and drop it, so they treat every block as an operator's.
     if rule.earlier_operator_ms is not None:
         item["admin_api"] = {"operator_set_at": rule.earlier_operator_ms}
     return Write(item).if_revision_is(rule.revision)
@@ -121,8 +120,8 @@ def read_access_rule(item: Item) -> AccessRule:
 
 def _code_fields(code: PairingCode) -> Item:
     fields = {"digest": code.digest, "made_at": code.created_at_ms, "ends_at": code.expires_at}
-    # A code without a state counts as used, and is therefore required. That is how releases before
-    # 0.4.0 stored every code, and how they read every code.
+    # A code without a state counts as used. Once a code has been used, sign-ins require a code.
+    # That is how releases before 0.4.0 stored every code, and how they read every code.
     return fields if code.state is CodeState.USED else fields | {"state": str(code.state)}
 
 

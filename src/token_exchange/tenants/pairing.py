@@ -13,16 +13,16 @@ from enum import StrEnum, auto
 # How long an old code stays valid after a newer code is first used. Tokens with the old code may
 # still be in transit at that time.
 OVERLAP_SECONDS = 600
-# A portal that retries can create any number of codes. Without a limit, the item that every sign-in
-# reads would keep growing.
+# A caller of the admin API can repeat `pair` any number of times. Without a limit, the item that
+# every sign-in reads would keep growing.
 MAX_UNUSED_CODES = 10
 
 
 class CodeState(StrEnum):
-    """The states that a code goes through, in this order."""
+    """A code starts as OPTIONAL or REQUIRED, and becomes USED at its first sign-in."""
 
-    OPTIONAL = auto()  # The code is unused, and users can sign in without it until it is used.
-    REQUIRED = auto()  # The code is unused.
+    OPTIONAL = auto()  # Nobody has used the code yet, and sign-ins do not need it.
+    REQUIRED = auto()  # Nobody has used the code yet, but sign-ins already need it.
     USED = auto()
 
 

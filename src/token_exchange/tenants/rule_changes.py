@@ -18,8 +18,8 @@ def paired(
     enforce_on_first_use: bool,
 ) -> AccessRule:
     """Returns the rule with a new pairing code. Raises Refusal if its URL is not allowed."""
-    # A URL that nobody has allowed or blocked is probably mistyped, and the intended tenant would
-    # silently stay without a pairing code.
+    # A URL that nobody has allowed or blocked is probably mistyped. If we paired that URL, the
+    # intended tenant would silently stay without a pairing code.
     access_control.check_rule(rule, even_if_blocked=True)
     if has_code(rule, code):
         return rule  # This is a retry. The first write stored the code, but seemed to fail.

@@ -90,7 +90,8 @@ class Tenant:
     def may_have_uninstalled(self) -> bool:
         """Whether the tenant has sent an uninstall, and now has only the unknown installation.
 
-        If the unknown installation never existed, the customer has left. Only the customer knows.
+        An operator may have added the unknown installation by mistake. In that case the tenant no
+        longer has the plug-in, but only the customer can confirm that.
         """
         unknown = self.installation(UNKNOWN_PLUGIN)
         others = [each for id_, each in self.installations.items() if id_ != UNKNOWN_PLUGIN]
@@ -181,8 +182,8 @@ def may_be_the_unknown(installation: Presence, unknown: Presence) -> bool:
     """Returns whether `installation` could be the same one as `unknown`.
 
     `unknown` is the placeholder for an installation that an operator added without its `pluginId`.
-    An installation that Haiilo reported only afterwards must be a second one, so its uninstall must
-    not remove the placeholder.
+    If `installation` was installed after the placeholder was added, the two are different, and
+    uninstalling it keeps the placeholder.
     """
     return installation.added_ms < unknown.added_ms
 
@@ -191,8 +192,8 @@ def _after_install(tenant: Tenant, event: LifecycleEvent, timestamp_ms: int) -> 
     """Returns the installations that an install event changes."""
     installation, unknown = map(tenant.installation, (event.plugin_id, UNKNOWN_PLUGIN))
     if unknown.is_present and event.by_operator and installation.is_present:
-        # The operator has added this installation again. A new timestamp would change which copies
-        # count as installed after the customer was added.
+        # The operator has repeated `tenants add`. Keep the first timestamp, because
+        # `may_be_the_unknown` compares later installations with it.
         return {}
     if unknown.is_present and event.by_operator:
         # The operator now knows the `pluginId`, so this installation replaces the unknown one.
@@ -201,8 +202,9 @@ def _after_install(tenant: Tenant, event: LifecycleEvent, timestamp_ms: int) -> 
             UNKNOWN_PLUGIN: unknown.removed(timestamp_ms),
         }
     if timestamp_ms > installation.latest_ms and timestamp_ms // 1000 == unknown.added_ms // 1000:
-        # `iat` has whole seconds only. If this install happened in the same second in which the
-        # customer was added, treat the install as later, because it arrived later.
+        # `iat` has whole seconds only. If this install happened in the same second in which an
+        # operator added the unknown installation, treat the install as later, because it arrived
+        # later.
         timestamp_ms = max(timestamp_ms, unknown.added_ms)
     return {event.plugin_id: installation.added(timestamp_ms)}
 

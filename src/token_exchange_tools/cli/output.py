@@ -27,7 +27,7 @@ def show(text: str, err: bool = False) -> None:
 
 
 def printable(text: str) -> str:
-    """Prepares a message for the terminal, and completes the commands that it suggests.
+    """Prepares a message for the terminal, and adds the stack's options to suggested commands.
 
     Control characters are replaced, so that text from a token cannot control the terminal.
     """

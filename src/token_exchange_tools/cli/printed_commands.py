@@ -21,8 +21,8 @@ from contextvars import ContextVar
 
 _PROGRAM = "token-exchange"
 _NAME = r"(?:tenants|keys|manifest) [a-z]+|doctor|inspect|refusals"
-# A tenant id is untrusted text, and can itself look like a command. These patterns therefore match
-# a quoted word as a whole, and end a command's words where the next command begins.
+# A tenant id is untrusted, and can contain the text of a command. We must not insert options into
+# such an id, so a quoted word is matched as a whole, and a bare word never starts another command.
 _BARE_WORD = rf"(?![^\s']*: {_PROGRAM} )[A-Za-z0-9_@%+=:,./\[\]-]+"
 _WORD = re.compile(rf"""{_BARE_WORD}|'[^'\n]*'(?:"'"'[^'\n]*')*""")
 _WHOLE_COMMAND = re.compile(rf"({_PROGRAM} (?:{_NAME}))((?: (?:{_WORD.pattern}))*)")
@@ -44,8 +44,8 @@ def commands_for(stack: str | None, region: str | None, profile: str | None) -> 
     """Makes the commands that are printed in this block act on the given stack."""
     if stack:
         # Also add the values that came from environment variables, because the operator may paste
-        # the command into another terminal. AWS_PROFILE has no effect if the environment also has
-        # an access key.
+        # the command into another terminal. Leave AWS_PROFILE out if an access key is set, because
+        # boto3 then ignores that profile.
         region = region or os.getenv("AWS_REGION") or os.getenv("AWS_DEFAULT_REGION") or None
         if not profile and not os.getenv("AWS_ACCESS_KEY_ID"):
             profile = os.getenv("AWS_DEFAULT_PROFILE") or os.getenv("AWS_PROFILE") or None
@@ -77,8 +77,8 @@ def _completed(match: re.Match[str]) -> str:
 
 
 def _whole_command(command: re.Match[str], option_words: list[str]) -> str:
-    # Keep the message's own quotes. If we have misread untrusted text as a command, new quotes
-    # could expose that text to the shell. Only an IPv6 address's brackets still need quoting.
+    # Keep quoted words as they are. If they are part of untrusted text, changing their quotes could
+    # end that text's own quoting. A bare word gets quotes only if it has IPv6 brackets.
     name, words = command[1], _WORD.findall(command[2])
     words = [word if word.startswith("'") else shlex.quote(word) for word in words]
     options = map(shlex.quote, option_words)

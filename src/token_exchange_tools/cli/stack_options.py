@@ -60,7 +60,8 @@ def with_deployment(command: Callable[..., None]) -> Callable[..., None]:
 def find_deployment(
     stack: str | None, region: str | None, profile: str | None
 ) -> Deployment | None:
-    # Use the root context, which is still open when the main group turns an error into a message.
+    # Use click's root context, so that the options are also added to an error message that is
+    # printed after the command has ended.
     click.get_current_context().find_root().with_resource(commands_for(stack, region, profile))
     deployment = discover_deployment(stack, region, profile, _notify)
     return deployment and _with_warnings(deployment)

@@ -24,7 +24,7 @@ Changes = Sequence[Mapping[str, object]]  # The fields of each change's audit en
 
 @contextmanager
 def reporting_unfinished_work(audit_log: AuditLog) -> Iterator[None]:
-    """Writes the audit log after the block. If the block raised, also reports its changes."""
+    """Writes the audit log after a command. If the command raises, says what it has changed."""
     has_finished = False
     try:
         with audit_log:

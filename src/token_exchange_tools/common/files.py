@@ -50,9 +50,10 @@ def write_file(file: str | Path, data: bytes) -> None:
 
 
 def file_to_write(file: str | Path) -> Path:
-    """Returns the file that `write_file` replaces. It can exist even if `file` cannot be opened.
+    """Returns the file that `write_file` really replaces.
 
-    For a symbolic link, this is the link's target. For nowhere/../a.csv, it is a.csv.
+    For a symbolic link, this is the link's target. For missing/../a.csv, it is a.csv, even though
+    the folder does not exist.
     """
     try:
         target = Path(os.path.realpath(file))

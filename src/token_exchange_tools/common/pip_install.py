@@ -40,7 +40,7 @@ def _user_settings(pip: list[str | Path], environment: dict[str, str]) -> dict[s
         for name, value in os.environ.items()
         if _is_for_pip(name) and value
     }
-    # These settings would also apply to `pip config list`, and shorten its output.
+    # Override the user's `quiet` and `user` settings, which would shorten pip's list of settings.
     neutral = {
         "PIP_QUIET": "0",
         "PIP_USER": "0",

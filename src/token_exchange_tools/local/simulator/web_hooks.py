@@ -16,8 +16,8 @@ class WebHooks:
     def send(self, kind: str, tenant_id: str, sign: Callable[[], str]) -> WebResponse:
         """Posts a lifecycle event to the service. `sign` creates the event's token.
 
-        If an install and an uninstall have the same `iat`, the service ignores the install. So an
-        event that adds something first waits until the second of the tenant's last removal is over.
+        If an install and an uninstall have the same `iat`, the service ignores the install. After a
+        removal, this method therefore delays the next event until it gets a later `iat`.
         """
         removes = kind in ("uninstall", "instance_remove")
         if not removes:

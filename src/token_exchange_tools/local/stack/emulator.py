@@ -34,8 +34,8 @@ REGION = "eu-central-1"
 # limits are therefore stretched by this factor wherever it runs on the emulator.
 PATIENCE = 20
 _START_SECONDS = 300
-# The emulator inherits only these environment variables, because MiniStack reads its own settings
-# from many common names. Without SYSTEMROOT, Python on Windows cannot open a socket, and without
+# The emulator inherits only these environment variables, because many common variable names would
+# change its settings. Without SYSTEMROOT, Python on Windows cannot open a socket, and without
 # USERPROFILE it has no home folder. Some builds of Python need LD_LIBRARY_PATH to start.
 _INHERITED = ("PATH", "SYSTEMROOT", "SYSTEMDRIVE", "WINDIR", "USERPROFILE", "LD_LIBRARY_PATH")
 # MiniStack is started with SIGHUP ignored. Otherwise, closing the terminal would kill it before it

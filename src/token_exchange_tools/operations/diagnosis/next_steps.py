@@ -135,8 +135,8 @@ def _advice_from_the_table(operator: Operator, entry: dict[str, str]) -> str:
     is_allowed = Obstacle.NOT_ALLOWED not in obstacles
     first_allow = "" if is_allowed else f"{_ALLOW} && "
     event = _event_of(entry)
-    # If a tenant has never sent an install, a second URL is no obstacle to a sign-in. The service
-    # still refuses lifecycle events from that URL, so check those separately.
+    # Until a tenant has sent an install, the service accepts sign-ins with its id from any allowed
+    # URL. Lifecycle events are checked more strictly, so `obstacles` does not cover them.
     refuses_the_event = event and tenant and not tenant.accepts_event_from(tenant_url, event)
     if Obstacle.OTHER_URL in obstacles or refuses_the_event:
         return f"{_IF_RENAMED}{first_allow}{_MOVE}"

@@ -84,8 +84,8 @@ def top_refusals(
 ) -> tuple[list[RefusalGroup], int]:
     """Returns the `limit` most important groups, and the number of all groups.
 
-    Forged requests can create any number of groups. To limit memory and DynamoDB reads, we only
-    count the groups that are not returned.
+    Forged requests can create any number of groups. To limit memory and DynamoDB reads, we keep no
+    details about the groups that are not returned.
     """
     counts: Counter[int] = Counter()
     kept: dict[int, tuple[RefusalGroup, Entry]] = {}  # Each group, with its first log entry.

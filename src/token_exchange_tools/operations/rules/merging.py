@@ -37,8 +37,8 @@ def merged_rule(stored: AccessRule, exported: AccessRule, exported_at: int) -> M
 
     status, pairing = later(_status_set_at_ms), later(lambda rule: rule.codes_set_at_ms)
     # Only a later change by an operator lifts an operator's block. A later `allow` from the admin
-    # API does not count, because it may have been sent to a new table that did not have the block
-    # yet.
+    # API does not count. After a switch to a new stack, such a request can arrive before the import
+    # has copied the block.
     by_operator = later(lambda rule: rule.operator_set_at_ms)
     if any(rule.block is Block.BY_OPERATOR for rule in (stored, exported)):
         status = by_operator
@@ -90,7 +90,8 @@ def merged_tenant(stored: Tenant, exported: ExportedTenant) -> Tenant:
         for plugin_id in {**stored.installations, **theirs.installations}
     }
     # The unknown installation may be only in the table while the uninstall that removes it is only
-    # in the file, or the other way round. So apply the merged uninstalls to it again.
+    # in the file, or the other way round. So check the unknown installation against the uninstalls
+    # from both sides.
     if unknown := installations.get(UNKNOWN_PLUGIN):
         for installation in [*installations.values()]:
             if (

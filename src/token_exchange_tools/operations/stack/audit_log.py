@@ -61,8 +61,8 @@ class AuditLog:
         self._entries.append((self._deployment.aws.clock(), audit_fields))
         is_full = len(self._entries) - self._written >= _BATCH_SIZE
         if is_full and self._is_writing_early.acquire(blocking=False):
-            # If this write fails, the lock is never released, so the remaining entries are written
-            # when the command ends. Otherwise every batch would wait again for a log that is down.
+            # If this write fails, we keep the lock on purpose, so that later batches do not wait
+            # again for a log that is down. The remaining entries are written when the command ends.
             with suppress(ToolError):
                 self._look_up_caller()
                 self._write(at_least=_BATCH_SIZE)

@@ -63,8 +63,8 @@ def _action_of(service: str, operation: str) -> str:
 
 
 def _is_conflict(error: Exception) -> bool:
-    # The function treats a throttled transaction as a conflict, which is retried for a few seconds.
-    # The CLI can wait longer, so it treats that transaction like any other throttled call.
+    # The Lambda function treats a throttled transaction as a conflict, which is retried for a few
+    # seconds. The CLI can wait longer, so it treats that transaction like any other throttled call.
     return (
         isinstance(error, ClientError)
         and is_retryable_write_error(error)

@@ -24,7 +24,7 @@ T = TypeVar("T")
 _NEVER_SENT = (ConnectTimeoutError, EndpointConnectionError, ProxyConnectionError)
 _SUBJECT_FIELDS = ("tenant_id", "issuer", "key_url", "erasure")
 
-# The attempt at a change that this thread is making.
+# The current thread's attempt to apply a change.
 _current_attempt: "ContextVar[_Attempt[Any] | None]" = ContextVar("attempt", default=None)
 
 

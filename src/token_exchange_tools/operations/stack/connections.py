@@ -40,7 +40,7 @@ class _CliService:
 class _EventBridge:
     aws: Aws
     warn: Callable[[str], None]
-    # The first thread that fails takes this lock for good, so that there is only one warning.
+    # The first thread that fails takes this lock and keeps it, so that there is only one warning.
     _first_failure: threading.Lock = field(default_factory=threading.Lock)
 
     def call(self, operation: str, **parameters: Any) -> dict[str, Any]:

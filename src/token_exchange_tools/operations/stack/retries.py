@@ -18,7 +18,7 @@ T = TypeVar("T")
 _RETRY_SECONDS = 60
 _PAUSES = (0.1, 0.4, 0.5, 1, 2, 2, *[3] * 18)  # In seconds. The sum is _RETRY_SECONDS.
 _QUIET_SECONDS = 0.9  # The operator is not told about an outage shorter than this.
-# An action is retried for at least this long, even if it first fails late in an outage.
+# An action is retried for at least this long, even if the outage's time limit has already passed.
 _MIN_SECONDS = 3
 
 
@@ -39,10 +39,10 @@ class _FailingAction:
 
 
 class Retries:
-    """Retries failed AWS calls. A command waits about a minute in all for each outage.
+    """Retries failed AWS calls. A command waits a total of about a minute for each outage.
 
-    Failures are tracked for each action, such as dynamodb:GetItem. A success ends the wait only for
-    its own action, because a service can answer reads while it fails every write.
+    Failures are tracked for each action, such as dynamodb:GetItem. A successful read does not reset
+    the time limit for writes, because a service can answer reads while it fails every write.
     """
 
     def __init__(self, notify: Callable[[str], None]) -> None:
@@ -119,7 +119,8 @@ class Retries:
             failing.failure, self._unbroken_outage = failure, failing.outage
             waited = now - failing.outage.started_at
             if now >= failing.retry_until:
-                # Allow a single attempt each minute, so that `dev` or a long import can recover.
+                # The retries have run out. Still allow one attempt each minute, so that a
+                # long-running command notices when the service is back.
                 failing.skip_until = now + _RETRY_SECONDS
             elif waited >= _QUIET_SECONDS and not failing.outage.has_notified:
                 failing.outage.has_notified = True
