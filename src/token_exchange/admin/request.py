@@ -55,8 +55,8 @@ def read_request(payload: Mapping[str, Any]) -> AdminRequest:
         raise _invalid(f"The field 'admin' is {found}. It must be one of: {', '.join(Action)}.")
     action = Action(name)
 
-    # Ignoring an unknown field would be dangerous. With a misspelt `enforce_on_first_use`, for
-    # example, `pair` would lock the tenant's users out.
+    # Ignoring an unknown field would be dangerous. If a misspelt `enforce_on_first_use` were
+    # ignored, `pair` would require the code at once and lock the tenant's users out.
     known = _FIELDS + _PAIR_FLAGS if action is Action.PAIR else _FIELDS
     for field, value in payload.items():
         if field not in known:

@@ -79,7 +79,7 @@ class Outage(Refusal):
 
 
 class Deferred(Outage):
-    """The request names an unknown key URL, and we cannot get a key from that URL now.
+    """The token's key URL is not cached, and its download has failed or is rate-limited.
 
     This kind of Outage triggers no alarm, because anyone can cause it with a forged token.
     """

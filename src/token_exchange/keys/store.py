@@ -16,8 +16,8 @@ from token_exchange.keys.items import URL_PREFIX, item_key, key_items
 from token_exchange.keys.key_set import Key, KeySet, SkippedKey
 
 MAX_FRESH_SECONDS, MAX_STALE_SECONDS = 7 * 86_400, 30 * 86_400
-# The table keeps a downloaded key for the maximum time that the settings allow. If the operator
-# raises KEY_STALE_SECONDS during a long outage, the key is therefore still available.
+# The table keeps a downloaded key for as long as the highest possible settings could use it. If the
+# operator raises KEY_STALE_SECONDS during a long outage, the key is therefore still available.
 KEEP_SECONDS = MAX_FRESH_SECONDS + MAX_STALE_SECONDS + 1
 
 

@@ -115,7 +115,7 @@ class TenantWriter:
 
 
 def revision_at(now: float) -> int:
-    """Returns the seconds since the start of 2026, which is the minimum for a new revision.
+    """Returns the lowest revision that a tenant can get now: the seconds since the start of 2026.
 
     Back ends ignore events with a lower revision than they have seen. A plain counter would start
     again in a new table, but a revision based on the time keeps rising.

@@ -63,8 +63,8 @@ def _action_of(service: str, operation: str) -> str:
 
 
 def _is_conflict(error: Exception) -> bool:
-    # The Lambda function treats a throttled transaction as a conflict, which is retried for a few
-    # seconds. The CLI can wait longer, so it treats that transaction like any other throttled call.
+    # A throttled transaction does not count as a conflict here. A conflict is retried for only a
+    # few seconds, but the CLI should wait a minute for throttling to end.
     return (
         isinstance(error, ClientError)
         and is_retryable_write_error(error)

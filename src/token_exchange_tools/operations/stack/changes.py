@@ -62,7 +62,7 @@ def apply_change(operator: Operator, make_plan: Callable[[], Plan[T]]) -> T:
 
 
 class Change(Generic[T]):
-    """One run of `apply_change`. Another thread can abandon it after Ctrl-C."""
+    """One run of `apply_change`. After Ctrl-C, the main thread stops it with `abandon`."""
 
     def __init__(self, operator: Operator, make_plan: Callable[[], Plan[T]]) -> None:
         self._operator, self._make_plan = operator, make_plan
