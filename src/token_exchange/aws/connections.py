@@ -21,9 +21,9 @@ from botocore.utils import get_environ_proxies
 from token_exchange.aws.calls import Clients, client_config
 from token_exchange.core.deadline import in_background
 
-# Idle connections can die silently, so we close all pooled connections after this much idle time.
-# Keep the value below 60. The function's once-a-minute schedule uses only one of the connections,
-# and must not make the whole pool look active while the others die.
+# Idle connections can die silently, so a pool that was unused for this long closes all of them.
+# Keep the value below 60. Otherwise the scheduled call, which runs once a minute on a single
+# connection, would keep resetting the idle time, and the other connections would never be closed.
 MAX_IDLE_SECONDS = 50
 
 

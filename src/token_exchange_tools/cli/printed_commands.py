@@ -83,6 +83,7 @@ def _whole_command(command: re.Match[str], option_words: list[str]) -> str:
     words = [word if word.startswith("'") else shlex.quote(word) for word in words]
     options = map(shlex.quote, option_words)
     if " tenants " in name and words and words[0].startswith(("-", "'-")):
-        # Only "--" keeps a tenant id that starts with "-" from being read as an option.
+        # The CLI would read a tenant id that starts with "-" as an option. Put the id after "--",
+        # which marks the end of the options.
         return " ".join([name, *options, "--", *words])
     return " ".join([name, *words, *options])

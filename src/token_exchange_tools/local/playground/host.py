@@ -113,7 +113,8 @@ class HaiiloHost:
     def _post(self, token_request: TokenRequest) -> EventOutcome:
         kind, tenant_id = token_request.kind, token_request.tenant_id
         response = self._web_hooks.send(kind, tenant_id, lambda: self.sign(token_request))
-        # The response has no reason if it is a success, or if it comes from the gateway.
+        # Only the function's refusals have a JSON body with a `reason`. For a success, or for an
+        # error from the gateway, we return just the status.
         with suppress(ValueError, KeyError):
             body = response.json()
             problem = (

@@ -152,8 +152,8 @@ def track_writes(client: Any) -> None:
 
 def _note_sent(**_: Any) -> None:
     if attempt := _current_attempt.get():
-        # Record the write before checking whether the attempt has ended. In the other order,
-        # `abandon` could run between the two steps, and would miss a write that is then sent.
+        # Another thread may call `abandon` at any time, and it reports the writes in `sent_writes`.
+        # Append first and check second, so that no write can be sent without being reported.
         attempt.sent_writes.append(True)
         if attempt.has_ended():
             raise ToolError("The change was abandoned.")
