@@ -55,8 +55,9 @@ def read_request(payload: Mapping[str, Any]) -> AdminRequest:
         raise _invalid(f"The field 'admin' is {found}. It must be one of: {', '.join(Action)}.")
     action = Action(name)
 
-    # Ignoring an unknown field would be dangerous. If a misspelt `enforce_on_first_use` were
-    # ignored, `pair` would require the code at once and lock the tenant's users out.
+    # Refuse unknown fields instead of ignoring them. If we ignored a misspelt
+    # `enforce_on_first_use`, sign-ins would need the new pairing code at once. The tenant's users
+    # would then be locked out until their administrator had entered that code.
     known = _FIELDS + _PAIR_FLAGS if action is Action.PAIR else _FIELDS
     for field, value in payload.items():
         if field not in known:

@@ -53,7 +53,7 @@ def is_erased_since(record: Tenant | AccessRule, erased_at: int, erased_at_in_fi
     the export file. A timestamp is NEVER if no erasure is known.
     """
     if erased_at_in_file >= erased_at:
-        # The export file already knew of the table's latest erasure, so there has been no new one.
+        # The latest erasure happened before the export, so nothing has been erased since.
         return False
     if isinstance(record, AccessRule):
         return max(record.status_set_at_ms, record.codes_set_at_ms) <= erased_at
