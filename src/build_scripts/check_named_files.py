@@ -72,7 +72,8 @@ def named_files(options: dict[str, Any]) -> dict[str, str]:
 
 def problem_with(parameter: str, path: str) -> str | None:
     """Returns why the function could not start with this file, or None if it could."""
-    # Compare the names, because Lambda distinguishes upper and lower case and macOS does not.
+    # Look for the exact name in the folder's listing. On macOS, `exists()` ignores upper and lower
+    # case, so it would accept a name that Lambda then cannot find.
     if path not in {f"config/{file.name}" for file in SOURCE.glob("config/*")}:
         return (
             f"{parameter} names {path}, but src/{path} does not exist. Copy the file from the "

@@ -18,8 +18,8 @@ from token_exchange.keys.whitelist import TrustedUrl, check_jku
 # Renewal starts this long before a cached key becomes stale (see KEY_CACHE_SECONDS). There is a
 # scheduled run every minute, so this allows five attempts.
 RENEW_AHEAD_SECONDS = 300
-# We stop renewing a key that has been unused for IN_USE_LIFETIMES * `KeyTimes.lifetime` seconds.
-# With the default settings, that is about a week.
+# We stop renewing a key that has been unused for this many lifetimes. A lifetime is how long one
+# download of a key may be used, which is about a day by default.
 IN_USE_LIFETIMES = 7
 
 
@@ -34,9 +34,8 @@ class KeyRenewal:
 
     def preload(self, items: Sequence[Item]) -> list[tuple[TrustedUrl, Download]]:
         """Loads the recently used keys from these table items into the cache, and returns them."""
-        # `items` may be only the first page of a DynamoDB query, which lists all revocations before
-        # the first key. We therefore have the complete list of revocations only if the page
-        # contains a key.
+        # `items` may be only the first page of a DynamoDB query. The query returns all revocations
+        # first and the keys after them, so a page without a key may lack some revocations.
         if any(item["sk"].startswith(URL_PREFIX) for item in items):
             self.revocations.load(items, self.clock())
         in_use = list(self._in_use(items))

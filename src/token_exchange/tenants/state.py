@@ -202,9 +202,9 @@ def _after_install(tenant: Tenant, event: LifecycleEvent, timestamp_ms: int) -> 
             UNKNOWN_PLUGIN: unknown.removed(timestamp_ms),
         }
     if timestamp_ms > installation.latest_ms and timestamp_ms // 1000 == unknown.added_ms // 1000:
-        # `iat` has whole seconds only. If this install happened in the same second in which an
-        # operator added the unknown installation, treat the install as later, because it arrived
-        # later.
+        # The install's timestamp is its `iat`, which has whole seconds only, so it can look older
+        # than an unknown installation from the same second. The install arrived after the operator
+        # added that installation, so do not let the install count as the older one.
         timestamp_ms = max(timestamp_ms, unknown.added_ms)
     return {event.plugin_id: installation.added(timestamp_ms)}
 

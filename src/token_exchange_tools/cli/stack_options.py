@@ -36,9 +36,8 @@ def stack_options(command: Callable[..., None]) -> Callable[..., None]:
 def with_deployment(command: Callable[..., None]) -> Callable[..., None]:
     """Decorates a command so that it receives the stack to work on as its `deployment` argument.
 
-    If --stack is given, that stack is used. Without --stack, the CLI reads the stack's settings
-    from the environment, provided that TABLE_NAME is set. In all other cases it uses the local
-    stack.
+    The command works on the stack that --stack names. Without --stack, it works on the table that
+    the environment variable TABLE_NAME names. Without either, it works on the local stack.
 
     The decorator also writes the command's changes to the audit log.
     """

@@ -76,7 +76,8 @@ class Retries:
                 if pause is None or seconds_left <= 0:
                     raise
                 time.sleep(min(pause, seconds_left))
-            except Exception:  # For example, DynamoDB has answered that a condition failed.
+            except Exception:
+                # Any other error is a response from AWS, such as a failed DynamoDB condition.
                 self._note_answer(action)
                 raise
             else:
