@@ -28,7 +28,9 @@ class Judge:
 
     def after_step(self, now, outcome, rival, disturbed, tables):
         """`tables` has the table's items after each write, and at the end."""
-        histories = [h for state in self.possible for h in _histories(state, now, outcome, rival)]
+        for starts in (self.possible, self._after_a_racing_first_use(now, outcome, rival)):
+            if histories := [h for s in starts for h in _histories(s, now, outcome, rival)]:
+                break
         assert histories, f"The model does not allow this answer: {outcome.said} {rival or ''}"
         passed = [state for history in histories for state in history]
         self._recent = [(s, at) for s, at in self._recent if now < at + CACHE_SECONDS + SLACK]
@@ -64,6 +66,16 @@ class Judge:
                 f"The back end {'deletes' if cleans_up else 'keeps'} the data of {id_}, "
                 f"which has {'' if tenant.has_uninstalled else 'not '}left."
             )
+
+    def _after_a_racing_first_use(self, now, outcome, rival):
+        """Returns the states that one step of a race may see after the other has used a code."""
+        tokens = [login.token for login in (outcome, rival) if rival and _is_login(login)]
+        return [
+            model.use_code(state, now, token.tenant_url, token.digest)
+            for token in tokens
+            for state in self.possible
+            if state.can_sign_in(token.tenant, token.tenant_url, token.digest, now)
+        ]
 
     def _after_login(self, now, login, passed, ends, disturbed, raced):
         token = login.token

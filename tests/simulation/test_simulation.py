@@ -15,8 +15,10 @@ from tests.simulation.steps import (
     OlderCommand,
     Race,
 )
+from token_exchange.admin import actions
 from token_exchange.keys.revocations import RevocationList
 from token_exchange.tenants.access_rules import AccessRule, Block
+from token_exchange.tenants.pairing import PairingStatus
 from token_exchange.tenants.state import Tenant
 from token_exchange.tenants.store import TenantStore
 from token_exchange_tools.operations.rules import merging, moving
@@ -76,6 +78,15 @@ def test_the_judge_notices_a_first_use_that_is_not_saved(monkeypatch):
 
     with pytest.raises(AssertionError, match="The table has"):
         state.login(Login())
+
+
+def test_the_judge_lets_pair_refuse_only_once_a_racing_sign_in_has_used_the_code(monkeypatch):
+    waiting = [(Event("install"),), (Admin("pair", flags=("enforce_on_first_use",)),)]
+    race_at_each_call(waiting, Login(), Admin("pair", instance=1))
+    monkeypatch.setattr(actions, "pairing_status", lambda *_: PairingStatus.CONFIRMED)
+
+    with pytest.raises(AssertionError, match="does not allow this answer"):
+        race_at_each_call(waiting[:1], Login(code=None), Admin("pair", instance=1))
 
 
 def test_the_judge_notices_a_move_that_drops_the_pairing(monkeypatch):
