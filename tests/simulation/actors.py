@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tests.simulation import import_model, model
 from tests.simulation.reports import check_export
@@ -101,10 +101,13 @@ class Actors:
         """Exports the live table, or a copy as point-in-time recovery would make it."""
         file = self.system.folder / f"backup-{len(self.backups)}.json"
         file.unlink(missing_ok=True)
-        table = ("--table", self.system.new_table(self.system.items())) if from_a_copy else ()
-        result = self.system.command("tenants", "export", file, *table)
+        aws, items = self.system.aws, self.system.items()
+        table = self.system.new_table(items) if from_a_copy else self.system.settings["TABLE_NAME"]
+        indexed = state_in(aws.items(aws.shown_by_the_index_of(table)))
+        result = self.system.command("tenants", "export", file, *("--table", table) * from_a_copy)
         assert result.exit_code == 0, result.output
-        check_export(file, state_in(self.system.items()))
+        missed = check_export(file, state_in(items), indexed)
+        state = replace(state, rules={u: r for u, r in state.rules.items() if u not in missed})
         self.backups.append((file, import_model.File(state, self.system.now)))
 
     def _sign(self, step, kind, claims, **details):

@@ -58,6 +58,11 @@ class Aws:
     def let_the_index_lag(self, table, copy, seconds):
         self._lagging[table] = (copy, self._clock() + seconds)
 
+    def shown_by_the_index_of(self, table):
+        """Returns the name of the table, or of its old copy while the index lags."""
+        copy, until = self._lagging.get(table, (None, 0))
+        return copy if self._clock() < until else table
+
     def let_the_index_glitch(self, glitch, seconds):
         """For this long, the index omits or repeats each tenant that changes.
 
@@ -108,9 +113,8 @@ class Aws:
             matching = (e for e in parameters["Entries"] if e["Source"] == "haiilo-token-exchange")
             self.bus += [json.loads(entry["Detail"]) for entry in matching]
             return 200, {"Entries": [{"EventId": "taken"} for _ in parameters["Entries"]]}
-        copy, until = self._lagging.get(parameters.get("TableName"), (None, 0))
-        if "IndexName" in parameters and self._clock() < until:
-            parameters |= {"TableName": copy}
+        if "IndexName" in parameters:
+            parameters |= {"TableName": self.shown_by_the_index_of(parameters["TableName"])}
         emulator = kms if service == "TrentService" else dynamodb
         status, body = _emulate(emulator, operation, parameters)
         if status == 200 and self._clock() < self._glitch_until:

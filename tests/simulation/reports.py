@@ -21,11 +21,17 @@ def check_change_is_logged(audit_entries, states):
     assert audit_entries or states[0] == states[-1], "The audit log lacks a change."
 
 
-def check_export(file, state):
+def check_export(file, state, indexed):
+    """Returns the URLs whose access rules the export has missed, as the manual allows it to."""
     items = json.loads(file.read_text())["items"]
     assert len({(i["pk"], i["sk"]) for i in items}) == len(items), "The export repeats an item."
     exported = state_of_plain(items)
     assert exported.tenants == state.tenants, "The export lacks a tenant, or part of one."
+    missed = state.rules.keys() - exported.rules.keys()
+    for tenant_url in missed:
+        is_findable = state.tenants_at(tenant_url) or tenant_url in indexed.rules
+        assert not is_findable, "The export lacks an access rule."
+    return missed
 
 
 def _claims_in(output):

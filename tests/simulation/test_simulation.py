@@ -24,7 +24,7 @@ from token_exchange.tenants.store import TenantStore
 from token_exchange_tools.operations.rules import merging, moving
 from token_exchange_tools.operations.stack.changes import Plan
 from token_exchange_tools.operations.stack.clock import AwsClock
-from token_exchange_tools.operations.table import directory
+from token_exchange_tools.operations.table import directory, items
 from token_exchange_tools.operations.tenants import importing
 
 pytestmark = pytest.mark.xdist_group("simulation")
@@ -156,6 +156,19 @@ def test_the_judge_notices_an_export_that_misses_a_tenant(monkeypatch):
 
     with pytest.raises(AssertionError, match="The export lacks a tenant"):
         state.index_glitches("omits", Event("instance_add"), then=None)
+
+
+def test_an_export_may_miss_only_a_new_rule_that_the_index_lacks(monkeypatch):
+    state = Tenants()
+    state.block(Command("tenants block A"))
+    state.index_lags(60)
+    state.block(Command("tenants block B"))
+    state.back_up(then_lose_the_table=True)
+    state.restore(Import())
+    monkeypatch.setattr(items, "indexed_rules", lambda _: [])
+
+    with pytest.raises(AssertionError, match="The export lacks an access rule"):
+        state.back_up(then_lose_the_table=False)
 
 
 def test_the_judge_notices_a_report_of_a_write_that_failed(monkeypatch):
