@@ -28,15 +28,19 @@ class Judge:
 
     def after_step(self, now, outcome, rival, disturbed, tables):
         """`tables` has the table's items after each write, and at the end."""
-        for starts in (self.possible, self._after_a_racing_first_use(now, outcome, rival)):
-            if histories := [h for s in starts for h in _histories(s, now, outcome, rival)]:
-                break
+        usual, after_first_use = (
+            [history for state in starts for history in _histories(state, now, outcome, rival)]
+            for starts in (self.possible, self._after_a_racing_first_use(now, outcome, rival))
+        )
+        histories = usual + after_first_use
         assert histories, f"The model does not allow this answer: {outcome.said} {rival or ''}"
         passed = [state for history in histories for state in history]
         self._recent = [(s, at) for s, at in self._recent if now < at + CACHE_SECONDS + SLACK]
         ends = [history[-1] for history in histories]
+        # A sign-in is judged by the states that it could have met, and not by its own write.
+        met = [state for history in usual for state in history] or self.possible
         for login in filter(_is_login, (outcome, rival)):
-            ends = self._after_login(now, login, passed, ends, disturbed, bool(rival))
+            ends = self._after_login(now, login, met, ends, disturbed, bool(rival))
         self._recent += [(state, now) for state in _distinct(passed)]
 
         found = state_in(tables[-1])

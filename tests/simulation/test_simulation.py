@@ -89,6 +89,18 @@ def test_the_judge_lets_pair_refuse_only_once_a_racing_sign_in_has_used_the_code
         race_at_each_call(waiting[:1], Login(code=None), Admin("pair", instance=1))
 
 
+def test_a_racing_first_use_keeps_a_replacement_code_required():
+    waiting = [(Event("install"),), (Admin("pair", flags=("enforce_on_first_use",)),)]
+    replacing = Admin("pair", flags=("enforce_on_first_use", "replace"))
+    state = Tenants()
+
+    for step in [*waiting, (replacing, Race(0, Login(instance=1)))]:
+        state.run(*step)
+
+    [rule] = state.judge.possible[0].rules.values()
+    assert [code.state for code in rule.codes] == ["required"]
+
+
 def test_the_judge_notices_a_move_that_drops_the_pairing(monkeypatch):
     monkeypatch.setattr(moving, "rule_for_new_url", lambda old, new, *_: new)
     state = Tenants()
