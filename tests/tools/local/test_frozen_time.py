@@ -1,6 +1,7 @@
 """Tests the pytest fixtures in tests that set the time with freezegun or time-machine."""
 
 import sys
+import threading
 import time
 from datetime import UTC, datetime
 from functools import partial
@@ -55,7 +56,8 @@ def verify(token_exchange):
 @pytest.fixture(autouse=True)
 def no_long_sleep(monkeypatch):
     def sleep(seconds, real_sleep=time.sleep):
-        assert seconds <= 1
+        # After the simulation's tests, the emulator's clean-up thread also sleeps in this process.
+        assert seconds <= 1 or threading.current_thread().name == "dynamodb-ttl-reaper"
         real_sleep(seconds)
 
     monkeypatch.setattr(time, "sleep", sleep)
