@@ -1,8 +1,10 @@
+import functools
 import os
 import signal
 
 import pytest
 import trustme
+from botocore.loaders import JSONFileLoader
 from hypothesis import HealthCheck, settings
 
 from tests.support.aws_proxy import AwsProxy
@@ -21,6 +23,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 stretch_time_limits_in_every_thread()
+
+# Each CLI command makes a new botocore session, which parses the descriptions of AWS's APIs again.
+# Parsing them only once for each process saves much of the tests' time.
+JSONFileLoader.load_file = staticmethod(functools.cache(JSONFileLoader().load_file))
 
 # A shell starts a background job with SIGINT ignored. The processes that tests start would inherit
 # that, and the tests of Ctrl-C could not interrupt them.
