@@ -41,7 +41,7 @@ def add(deployment: Deployment, url: str, as_json: bool) -> None:
     cache a new key in advance.
 
     The URL's host must be listed in the JkuHosts parameter or in a pin. A pin is a configuration
-    entry that trusts a key host for one tenant only.
+    entry that trusts a key host only for the tenants that it names.
     """
     _report([add_key(deployment, url.strip())], as_json)
 
