@@ -4,7 +4,6 @@ import threading
 from contextlib import suppress
 from typing import Self
 
-from token_exchange.core.audit import AUDIT_MESSAGE as AUDIT_MESSAGE
 from token_exchange.core.audit import audit_line
 from token_exchange.core.deadline import finish_within
 from token_exchange_tools.common.errors import ToolError
