@@ -65,7 +65,7 @@ class AccessControl:
 
         # If the cached rule does not have the presented code, read the table again. The code may
         # have been created after the rule was cached. While codes are optional, a mistyped code
-        # arrives with every sign-in, so it causes only one such read.
+        # can arrive with every sign-in, so we read the table only once for the same wrong code.
         admitted = self._cached(init.tenant_id, init.tenant_url)
         if not admitted or not (
             find_code(admitted.rule.codes, presented, now)
